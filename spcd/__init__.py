@@ -1,0 +1,26 @@
+"""Compiled coordinate-descent solvers for SciPy users."""
+
+import importlib
+from types import ModuleType
+
+try:
+    importlib.import_module("._kernels.cpu", __name__)
+except ModuleNotFoundError as error:
+    raise ImportError(
+        f"spcd was imported from its source folder, {__path__[0]}, which has no compiled kernels. "
+        "Install it with `pip install .`, and start Python in another folder or with `python -P`."
+    ) from error
+
+from ._result import SolveResult, Status
+
+__version__ = "0.1.0"
+__all__ = ["SolveResult", "Status"]
+
+_SUBMODULES = ("gallery", "mpi", "optimize", "plot", "svm", "theory")
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import a public submodule on first use, so that the core needs none of their imports."""
+    if name in _SUBMODULES:
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

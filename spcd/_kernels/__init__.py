@@ -1,0 +1,1 @@
+"""Compiled loops: typed arrays in, no GIL, no policy."""

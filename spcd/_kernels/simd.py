@@ -1,0 +1,30 @@
+"""Choose among the builds of a kernel module, one per instruction set."""
+
+import functools
+import importlib
+import importlib.util
+import os
+from types import ModuleType
+
+from .cpu import simd_level
+
+_SUFFIXES = {"portable": "", "avx2": "_avx2", "avx512": "_avx512"}
+
+#: The values of ``SPCD_SIMD`` that this processor can run, narrowest first.
+AVAILABLE = tuple(_SUFFIXES)[: simd_level() + 1]
+
+
+def load(module: str) -> ModuleType:
+    """Import the widest build of `module` that the processor and ``SPCD_SIMD`` allow."""
+    return _load(module, os.environ.get("SPCD_SIMD") or AVAILABLE[-1])
+
+
+@functools.cache
+def _load(module: str, widest: str) -> ModuleType:
+    if widest not in AVAILABLE:
+        raise ValueError(
+            f"SPCD_SIMD is {widest!r}, but this processor runs only {', '.join(AVAILABLE)}; "
+            "set it to one of those, or unset it"
+        )
+    names = [module + _SUFFIXES[level] for level in AVAILABLE[: AVAILABLE.index(widest) + 1]]
+    return importlib.import_module(next(filter(importlib.util.find_spec, reversed(names))))

@@ -1,0 +1,34 @@
+"""A progress bar for a quantity that falls geometrically toward a tolerance."""
+
+import math
+
+
+class Progress:
+    """Show on standard error how much of the way from `start` to `target` is done, in digits."""
+
+    def __init__(self, label: str, start: float, target: float, quantity: str = "residual") -> None:
+        from tqdm.auto import tqdm
+
+        self._start = start
+        self._target = max(target, 1e-16 * start)
+        self._quantity = quantity
+        self._bar = tqdm(
+            total=100,
+            desc=label,
+            miniters=0,
+            bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}",
+        )
+
+    def update(self, nit: int, value: float) -> None:
+        """Report the quantity's `value` after `nit` iterations. The bar never moves back."""
+        percent = 0
+        if value <= self._target:
+            percent = 100
+        elif value < self._start < math.inf and self._target > 0:
+            percent = int(100 * math.log(value / self._start, self._target / self._start))
+        self._bar.set_postfix_str(f"iteration {nit}, {self._quantity} {value:.1e}", refresh=False)
+        self._bar.update(max(percent - self._bar.n, 0))
+
+    def close(self) -> None:
+        """Draw the final state and release the line."""
+        self._bar.close()

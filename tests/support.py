@@ -1,0 +1,56 @@
+"""Helpers that the test files share."""
+
+import functools
+import importlib
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("SPCD_DATA", ROOT.parent / "shared" / "data"))
+
+
+def absent(reason):
+    """Skip for want of something optional; in CI, where nothing is optional, fail."""
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason, allow_module_level=True)
+
+
+def need(module):
+    """Import an optional dependency."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        absent(f"{module} is not installed")
+
+
+def data_file(name):
+    """The path of a file of the data collection, such as "svm/a1a.gz"."""
+    if not (DATA / name).exists():
+        absent(f"{name} is not in {DATA}; set SPCD_DATA to the data folder")
+    return DATA / name
+
+
+@functools.cache
+def _read(name):
+    return sp.csr_array(scipy.io.mmread(data_file(f"{name}.mtx.gz"), spmatrix=False))
+
+
+def matrix(name):
+    """A matrix of the data collection, such as "spd/1138_bus", as a fresh CSR array."""
+    return _read(name).copy()
+
+
+def tridiagonal(n, below=-1.0, on=2.0, above=-1.0):
+    return sp.diags_array([below, on, above], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+
+
+def relative_residual(A, x, b):
+    """‖b − Ax‖/‖b‖ in double precision, computed without spcd."""
+    x = np.asarray(x, np.result_type(x, np.float64))
+    return np.linalg.norm(b - A @ x) / np.linalg.norm(b)
