@@ -11,10 +11,13 @@ except ModuleNotFoundError as error:
         "Install it with `pip install .`, and start Python in another folder or with `python -P`."
     ) from error
 
+from ._column_operator import ColumnOperator
+from ._methods import METHODS
 from ._result import SolveResult, Status
+from ._solver import Solver, cd_solve
 
 __version__ = "0.1.0"
-__all__ = ["SolveResult", "Status"]
+__all__ = ["METHODS", "ColumnOperator", "SolveResult", "Solver", "Status", "cd_solve"]
 
 _SUBMODULES = ("gallery", "mpi", "optimize", "plot", "svm", "theory")
 

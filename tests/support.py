@@ -1,8 +1,12 @@
 """Helpers that the test files share."""
 
+import _thread
 import functools
 import importlib
+import multiprocessing
 import os
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -54,3 +58,41 @@ def relative_residual(A, x, b):
     """‖b − Ax‖/‖b‖ in double precision, computed without spcd."""
     x = np.asarray(x, np.result_type(x, np.float64))
     return np.linalg.norm(b - A @ x) / np.linalg.norm(b)
+
+
+def laplacian(graph):
+    """The Laplacian of a sparse matrix's pattern, with unit weights and no self-loops."""
+    edges = sp.csr_array(sp.triu(abs(graph) + abs(graph.T), 1) != 0, dtype=float)
+    edges = edges + edges.T
+    return sp.csr_array(sp.diags_array(edges.sum(axis=1)) - edges)
+
+
+def interrupt_delay(work):
+    """Press Ctrl-C a moment into `work()`, and return the seconds that it takes to stop."""
+    pressed = []
+
+    def press():
+        pressed.append(time.perf_counter())
+        _thread.interrupt_main()
+
+    timer = threading.Timer(0.2, press)
+    timer.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            work()
+    finally:
+        timer.cancel()
+    return time.perf_counter() - pressed[0]
+
+
+def in_forked_child(work):
+    """The result of `work()` in a forked process, which must not hang."""
+    context = multiprocessing.get_context("fork")
+    results = context.Queue()
+    child = context.Process(target=lambda: results.put(work()))
+    child.start()
+    try:
+        return results.get(timeout=120)
+    finally:
+        child.kill()
+        child.join()

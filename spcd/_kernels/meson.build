@@ -1,1 +1,3 @@
-py.extension_module('cpu', 'cpu.pyx', install: true, subdir: 'spcd/_kernels')
+foreach name : ['cg', 'cpu', 'product', 'survey', 'team']
+  py.extension_module(name, name + '.pyx', install: true, subdir: 'spcd/_kernels')
+endforeach

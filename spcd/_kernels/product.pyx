@@ -1,0 +1,128 @@
+"""The product y = Ax as compiled loops see it: of a sparse matrix, or by a Python function.
+
+Vectors are double precision, and complex if the matrix is.
+"""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy, memset
+
+from .buffers cimport address
+from .numbers cimport index, scalar, stored
+from .team cimport share
+
+
+cdef class Product:
+    cdef int apply(self, Team team, const void* x, void* y) except -1 nogil:
+        with gil:
+            raise NotImplementedError
+
+    def __call__(self, x, int workers=1):
+        """The product with a contiguous vector of the right length and type."""
+        cdef Team team = Team(workers)
+        y = np.empty_like(x)
+        cdef const void* source = address(x)
+        cdef void* result = address(y)
+        with nogil:
+            self.apply(team, source, result)
+        return y
+
+
+cdef class CalledProduct(Product):
+    """``function(x)``. It gets a fresh x, and returns a contiguous vector of the same type."""
+
+    cdef object function, dtype
+    cdef Py_ssize_t n
+
+    def __init__(self, function, n, dtype):
+        self.function, self.n, self.dtype = function, n, dtype
+
+    cdef int apply(self, Team team, const void* x, void* y) except -1 nogil:
+        with gil:
+            return self.call(x, y)
+
+    cdef int call(self, const void* x, void* y) except -1:
+        argument = np.empty(self.n, self.dtype)
+        memcpy(address(argument), x, argument.nbytes)
+        result = self.function(argument)
+        if result.nbytes != argument.nbytes:
+            raise ValueError("the product has another length or type than the vector")
+        memcpy(y, address(result), result.nbytes)
+        return 0
+
+
+cdef struct Job:
+    Py_ssize_t n
+    bint transposed, wide_index, single, imaginary
+    const void* indptr
+    const void* indices
+    const void* data
+    const void* x
+    void* y
+
+
+cdef void multiply_lines(Job* job, const index* indptr, const stored* data, const scalar* x,
+                         int rank, int size) noexcept nogil:
+    # The sums run in SciPy's order, so a user's own b − A @ x agrees with ours.
+    cdef const index* indices = <const index*>job.indices
+    cdef scalar* y = <scalar*>job.y
+    cdef scalar total
+    cdef Py_ssize_t i, k
+    if scalar is not double or stored is float or stored is double:
+        if not job.transposed:
+            for i in range(share(job.n, rank, size), share(job.n, rank + 1, size)):
+                total = 0
+                for k in range(indptr[i], indptr[i + 1]):
+                    total = total + <scalar>data[k] * x[indices[k]]
+                y[i] = total
+        elif rank == 0:
+            memset(y, 0, job.n * sizeof(scalar))
+            for i in range(job.n):
+                for k in range(indptr[i], indptr[i + 1]):
+                    y[indices[k]] = y[indices[k]] + <scalar>data[k] * x[i]
+
+
+cdef void multiply_by_type(Job* job, const index* indptr, int rank, int size) noexcept nogil:
+    cdef const double* x = <const double*>job.x
+    cdef const double complex* z = <const double complex*>job.x
+    if job.imaginary and job.single:
+        multiply_lines(job, indptr, <const float complex*>job.data, z, rank, size)
+    elif job.imaginary:
+        multiply_lines(job, indptr, <const double complex*>job.data, z, rank, size)
+    elif job.single:
+        multiply_lines(job, indptr, <const float*>job.data, x, rank, size)
+    else:
+        multiply_lines(job, indptr, <const double*>job.data, x, rank, size)
+
+
+cdef void multiply_share(void* argument, int rank, int size, double* sums) noexcept nogil:
+    cdef Job* job = <Job*>argument
+    if job.wide_index:
+        multiply_by_type(job, <const int64_t*>job.indptr, rank, size)
+    else:
+        multiply_by_type(job, <const int32_t*>job.indptr, rank, size)
+
+
+cdef class SparseProduct(Product):
+    """The product with checked compressed rows or, if `transposed`, columns (on one thread)."""
+
+    cdef Job job
+    cdef object arrays
+
+    def __init__(self, indptr, indices, data, bint transposed):
+        self.arrays = indptr, indices, data
+        self.job.n, self.job.transposed = len(indptr) - 1, transposed
+        self.job.wide_index = indptr.itemsize == 8
+        self.job.single, self.job.imaginary = data.dtype.char in "fF", data.dtype.kind == "c"
+        self.job.indptr, self.job.indices = address(indptr), address(indices)
+        self.job.data = address(data)
+
+    def __reduce__(self):
+        return SparseProduct, (*self.arrays, self.job.transposed)
+
+    cdef int apply(self, Team team, const void* x, void* y) except -1 nogil:
+        cdef Job job = self.job
+        job.x, job.y = x, y
+        team.run(multiply_share, &job)
+        return 0

@@ -1,0 +1,191 @@
+"""What a method is. It advances and estimates; it knows no tolerance, callback or message."""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._result import Status
+from .._system import Form, Matrix, Needs, System, arguments
+from .._types import Array
+
+
+@dataclass(frozen=True)
+class Options:
+    """The checked arguments of `Solver`. A method sees only those that its row lists."""
+
+    M: Matrix | None = None
+    omega: float | None = None
+    epoch_length: int | None = None
+    workers: int = 1
+
+
+@dataclass(eq=False)
+class Start:
+    """The task of one run: to solve ``system.matrix @ e = residual``, from e = 0.
+
+    Attributes
+    ----------
+    residual : ndarray
+        Contiguous, of the solution's type, and the run's to overwrite.
+    norm : float
+        The norm of `residual`, at most 1 and never 0.
+    guess : ndarray or None
+        The iterate that e will be added to, on the scale of e; None if that is zero or if the
+        method has not asked for it.
+    """
+
+    residual: Array
+    norm: float
+    guess: Array | None
+    random: Callable[[], np.random.Generator]
+
+    @functools.cached_property
+    def rng(self) -> np.random.Generator:
+        """This run's own generator, made on first use."""
+        return self.random()
+
+
+class Run(ABC):
+    """One solve in progress. Its iterates must not depend on how the work is cut into calls.
+
+    Attributes
+    ----------
+    estimate : float
+        The run's belief about the norm of ``residual − A e``.
+    lowest : float
+        The least estimate so far, if the run keeps it. After a breakdown, the driver returns there.
+    columns : int
+        The matrix columns read so far.
+    breakdown : Status or None
+        Set when the run cannot go on.
+    tracks_residual : bool
+        Whether `estimate` is the residual's norm up to rounding after every iteration. If not,
+        a history costs one product an iteration.
+    """
+
+    estimate: float
+    lowest: float = math.inf
+    columns: int = 0
+    breakdown: Status | None = None
+    tracks_residual: bool = True
+
+    @abstractmethod
+    def advance(self, iterations: int, target: float) -> int:
+        """Do `iterations` iterations, or fewer if `estimate` reaches `target`. Return how many."""
+
+    @abstractmethod
+    def correction(self) -> Array:
+        """The current e. The caller does not keep or change it."""
+
+    def details(self) -> dict[str, Any]:
+        """Fields of `SolveResult` that only this method fills."""
+        return {}
+
+
+class Method(ABC):
+    """A method that is set up for one matrix. Solves never change it, so threads can share it.
+
+    Attributes
+    ----------
+    omega : float or None
+        The relaxation factor in use.
+    nbytes : int
+        The memory that the set-up keeps.
+    threads : int
+        The threads that one run uses.
+    width : int
+        How many right-hand sides `advance_all` takes faster together than one by one.
+    uses_guess : bool
+        Whether runs read `Start.guess`.
+    mixes_types : bool
+        Whether a run takes a complex residual with a real matrix. If not, the real and the
+        imaginary part get a run each.
+    """
+
+    omega: float | None = None
+    nbytes: int = 0
+    threads: int = 1
+    width: int = 1
+    uses_guess: bool = False
+    mixes_types: bool = False
+
+    @abstractmethod
+    def start(self, start: Start) -> Run:
+        """Begin a run."""
+
+    def start_all(self, starts: Sequence[Start]) -> list[Run]:
+        """Begin runs that will advance together."""
+        return [self.start(start) for start in starts]
+
+    def advance_all(
+        self, runs: Sequence[Run], iterations: int, targets: Sequence[float]
+    ) -> list[int]:
+        """`Run.advance` for several runs."""
+        return [run.advance(iterations, target) for run, target in zip(runs, targets, strict=True)]
+
+
+@dataclass(frozen=True)
+class Row:
+    """A line of the table of methods. A name may have several; the first that fits is used.
+
+    Attributes
+    ----------
+    options : tuple of str
+        Those of ``"M"``, ``"omega"`` and ``"epoch_length"`` that the method can use.
+    """
+
+    name: str
+    build: Callable[[System, Options], Method]
+    needs: Needs
+    forms: tuple[Form, ...]
+    options: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()
+
+
+class ByParts(Method):
+    """A method for a real matrix, applied to both parts of a complex right-hand side."""
+
+    def __init__(self, method: Method, matrix: Matrix) -> None:
+        self._method, self._matrix = method, matrix
+        self.omega, self.threads, self.uses_guess = method.omega, method.threads, method.uses_guess
+
+    def start(self, start: Start) -> Run:
+        parts: dict[complex, Run] = {}
+        for unit, part in ((1, np.real), (1j, np.imag)):
+            residual = part(start.residual).copy()
+            guess = None if start.guess is None else part(start.guess).copy()
+            if norm := self._matrix.norm(residual):
+                parts[unit] = self._method.start(Start(residual, norm, guess, start.random))
+        return _PartsRun(parts, start.norm, arguments.double_type(start.residual.dtype))
+
+
+class _PartsRun(Run):
+    def __init__(self, parts: dict[complex, Run], norm: float, dtype: np.dtype) -> None:
+        self._parts, self._dtype = parts, dtype
+        self.estimate = norm
+        self.tracks_residual = all(run.tracks_residual for run in parts.values())
+
+    def advance(self, iterations: int, target: float) -> int:
+        runs = self._parts.values()
+        each = 0.99 * target / math.sqrt(len(runs))
+        done = [run.advance(iterations, each) for run in runs if run.estimate > each]
+        self.columns = sum(run.columns for run in runs)
+        self.breakdown = next((run.breakdown for run in runs if run.breakdown), None)
+        self.lowest = math.hypot(*(run.lowest for run in runs))
+        self.estimate = math.hypot(*(run.estimate for run in runs))
+        if any(run.estimate > each for run in runs):
+            # Stopping here would make the result depend on the size of the batches.
+            self.estimate = max(self.estimate, math.nextafter(target, math.inf))
+        return max(done, default=0)
+
+    def correction(self) -> Array:
+        terms = [unit * run.correction() for unit, run in self._parts.items()]
+        return np.sum(terms, axis=0, dtype=self._dtype)
+
+    def details(self) -> dict[str, Any]:
+        return next(iter(self._parts.values())).details()

@@ -1,0 +1,113 @@
+"""Dense matrices, in either memory order and without a copy."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from .._kernels.product import CalledProduct, Product
+from .._types import Array
+from . import arguments
+from .matrix import EntryMatrix, Form, check_square
+
+# Entries in a band of rows that stays in the second-level cache while it is used twice.
+_BAND = 2**16
+
+
+class DenseMatrix(EntryMatrix):
+    """A C- or Fortran-contiguous `array`, the user's own if possible, so never written to."""
+
+    form = Form.DENSE
+
+    def __init__(self, A: Any, name: str = "A") -> None:
+        array = arguments.numeric_array(A, name)
+        self.n = self.order = check_square(array.shape, name)
+        self.array = array if array.flags.forc else np.ascontiguousarray(array)
+        self.dtype, self.entries = array.dtype, array.size
+        self.diagonal = array.diagonal().copy()
+        self._looks_hermitian = self._probe()
+        if not self._looks_hermitian and not all(np.isfinite(b).all() for _, b in self._bands()):
+            arguments.check_finite(array, name)
+
+    def _bands(self) -> Iterator[tuple[slice, Array]]:
+        """Contiguous bands of rows of A or, in Fortran order, of Aᵀ."""
+        lines = self.array if self.array.flags.c_contiguous else self.array.T
+        height = max(1, _BAND // max(self.n, 1))
+        for begin in range(0, self.n, height):
+            yield slice(begin, begin + height), lines[begin : begin + height]
+
+    def _probe(self) -> bool:
+        """Whether Av = Aᴴv for one irregular v: proof enough that A is finite and Hermitian.
+
+        This reads A once, in order. Comparing entries with their mirror images would not.
+        """
+        with np.errstate(all="ignore"):
+            root = np.sqrt(np.abs(self.diagonal), dtype=np.float64)
+            root[root == 0] = root.max(initial=0) or 1
+            v = (1 + np.sin(np.arange(self.n) ** 2.0) / 2) / root
+            v[::2] *= -1
+            v = v.astype(arguments.double_type(self.dtype))
+            gap = np.zeros_like(v)
+            for rows, band in self._bands():
+                band = band.astype(v.dtype, copy=False)
+                gap[rows] += band @ v
+                gap -= (v[rows] @ band).conj()
+            return bool((np.abs(gap) <= self.rounding * root).all())
+
+    def multiply(self, x: Array) -> Array:
+        if x.dtype.kind == "c" and self.dtype.kind != "c":
+            return self.multiply(x.real) + 1j * self.multiply(x.imag)
+        x = np.ascontiguousarray(x, arguments.double_type(self.dtype))
+        if x.dtype == self.dtype:
+            return self.array @ x
+        # NumPy would convert the whole matrix at once.
+        y = np.zeros_like(x)
+        for rows, band in self._bands():
+            if self.array.flags.c_contiguous:
+                y[rows] = band.astype(x.dtype) @ x
+            else:
+                y += x[rows] @ band.astype(x.dtype)
+        return y
+
+    def product(self, dtype: np.dtype) -> Product:
+        double = arguments.double_type(dtype)
+        if dtype != self.dtype or dtype == double:
+            return super().product(dtype)
+        return CalledProduct(
+            lambda x: (self.array @ x.astype(dtype)).astype(double), self.n, double
+        )
+
+    def threads(self, workers: int) -> int:
+        return 1  # BLAS has threads of its own.
+
+    def entry(self, i: int, j: int) -> complex:
+        return self.array[i, j]
+
+    def unequal_pair(self) -> tuple[int, int] | None:
+        if self._looks_hermitian:
+            return None
+        root = np.sqrt(np.abs(self.diagonal))
+        mirror = self.array.T if self.array.flags.c_contiguous else self.array
+        for rows, band in self._bands():
+            allowed = self.rounding * np.maximum(np.outer(root[rows], root), np.abs(band))
+            unequal = np.abs(band - mirror[rows].conj()) > allowed
+            if unequal.any():
+                i, j = np.argwhere(unequal)[0]
+                return rows.start + int(i), int(j)
+        return None
+
+    def sides(self) -> tuple[Array, Array]:
+        left, right = np.zeros((2, self.n), bool)
+        for rows, _ in self._bands():
+            nonzero = self.array[rows] != 0
+            left[rows] = np.tril(nonzero, rows.start - 1).any(axis=1)
+            right[rows] = np.triu(nonzero, rows.start + 1).any(axis=1)
+        return left, right
+
+    def scaled(self, factor: float) -> Self:
+        return type(self)(self.array * factor)
+
+    def detached(self, rows: Array) -> Self:
+        array = self.array.copy()
+        array[rows] = array[:, rows] = 0
+        return type(self)(array)

@@ -1,0 +1,85 @@
+"""Matrices that are known only through a function: by products, or by columns."""
+
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .._column_operator import ColumnOperator
+from .._kernels.product import CalledProduct, Product
+from .._types import Array
+from . import arguments
+from .matrix import EntryMatrix, Form, Matrix, check_square
+
+
+class OperatorMatrix(Matrix):
+    """A LinearOperator. As in SciPy, it is given vectors of the solution's type."""
+
+    form = Form.OPERATOR
+
+    def __init__(self, operator: LinearOperator, name: str = "A") -> None:
+        self.operator = operator
+        self.n = self.order = check_square(operator.shape, name)
+        self.entries = self.n**2
+        self._name = name
+        dtype = operator.dtype
+        if dtype is None:
+            dtype = operator.matvec(np.zeros(self.n)).dtype
+        self.dtype = arguments.working_type(np.dtype(dtype), name)
+
+    def multiply(self, x: Array) -> Array:
+        return self._apply(x.dtype, x.copy())
+
+    def product(self, dtype: np.dtype) -> Product:
+        return CalledProduct(partial(self._apply, dtype), self.n, arguments.double_type(dtype))
+
+    def _apply(self, dtype: np.dtype, x: Array) -> Array:
+        y = self.operator.matvec(x.astype(dtype, copy=False))
+        if y.dtype.kind == "c" and dtype.kind != "c":
+            raise TypeError(
+                f"{self._name} returned a complex vector in a real system; make b complex"
+            )
+        return np.array(y, arguments.double_type(dtype))
+
+    def threads(self, workers: int) -> int:
+        return 1  # The time goes to the operator, which may have threads of its own.
+
+
+class ColumnMatrix(OperatorMatrix, EntryMatrix):
+    """A ColumnOperator. Its symmetry is taken on trust: checking would read every column."""
+
+    form = Form.COLUMNS
+    operator: ColumnOperator
+
+    def __init__(self, operator: ColumnOperator, name: str = "A") -> None:
+        super().__init__(operator, name)
+        self.diagonal = operator.diagonal()
+
+    def multiply(self, x: Array) -> Array:
+        return self.operator.matvec(x.astype(arguments.double_type(x.dtype)))
+
+    def entry(self, i: int, j: int) -> complex:
+        return self.operator.column(j)[i]
+
+    def unequal_pair(self) -> tuple[int, int] | None:
+        (rows,) = np.nonzero(abs(self.diagonal.imag) > self.rounding * abs(self.diagonal))
+        return (int(rows[0]), int(rows[0])) if rows.size else None
+
+    def sides(self) -> tuple[Array, Array]:
+        # Only the rows with a zero diagonal are read. The others count as coupled.
+        coupled = self.diagonal != 0
+        for i in np.flatnonzero(~coupled):
+            coupled[i] = self.operator.column(int(i), evict=False).any()
+        return coupled, coupled
+
+    def scaled(self, factor: float) -> Self:
+        column = partial(_scaled_column, self.operator, factor)
+        return type(self)(ColumnOperator(column, factor * self.diagonal, cache_bytes=0))
+
+    def detached(self, rows: Array) -> Self:
+        raise AssertionError("sides() reports no boundary rows")
+
+
+def _scaled_column(operator: ColumnOperator, factor: float, i: int) -> Any:
+    return factor * operator.column(i)

@@ -1,0 +1,157 @@
+"""From the user's matrix to the one that a method works on."""
+
+import enum
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
+
+from .._column_operator import ColumnOperator
+from .._types import Array
+from .dense import DenseMatrix
+from .implicit import ColumnMatrix, OperatorMatrix
+from .matrix import EntryMatrix, Matrix
+from .sparse import SparseMatrix
+
+_OTHER_SOLVERS = "scipy.sparse.linalg.gmres or bicgstab"
+
+
+class Needs(enum.Enum):
+    """What a method asks of A."""
+
+    NOTHING = enum.auto()
+    #: A nonzero diagonal entry in every nonzero row.
+    DIAGONAL = enum.auto()
+    #: That, Hermitian symmetry, and one sign along the diagonal.
+    DEFINITE = enum.auto()
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """The user's matrix, and the working matrix that stands in for it.
+
+    Attributes
+    ----------
+    original : Matrix
+        A as given. True residuals come from it.
+    matrix : Matrix
+        What a method works on: A itself or, rarely, a copy that is multiplied by `factor` and has
+        zeros in the `boundary` rows and columns. Unless the method needs nothing, a zero on its
+        diagonal marks a zero row, whose unknown must be left alone. If the method needs a
+        definite matrix, the rest of the diagonal is positive.
+    factor : float
+        A power of two, or its negative.
+    boundary : ndarray or None
+        Rows that fix their own unknown. The driver solves them before the method starts.
+    hermitian : bool
+        Whether `matrix` passed the check for symmetry.
+    defect : str or None
+        Why the method's needs are not met, with a remedy.
+    """
+
+    original: Matrix
+    matrix: Matrix
+    factor: float = 1.0
+    boundary: Array | None = None
+    hermitian: bool = False
+    defect: str | None = None
+
+
+def as_matrix(A: Any, name: str = "A") -> Matrix:
+    """Check a matrix in any form that spcd takes."""
+    if sp.issparse(A):
+        return SparseMatrix(A, name)
+    if isinstance(A, ColumnOperator):
+        return ColumnMatrix(A, name)
+    if hasattr(A, "matvec") and hasattr(A, "shape"):
+        return OperatorMatrix(aslinearoperator(A), name)
+    if isinstance(A, list | tuple | np.ndarray) or not hasattr(A, "__array__"):
+        return DenseMatrix(A, name)
+    try:
+        return OperatorMatrix(aslinearoperator(A), name)
+    except TypeError:
+        return DenseMatrix(A, name)
+
+
+def prepare(A: Matrix, needs: Needs) -> System:
+    """Bring A into the shape that a method needs, or say in `defect` why that cannot be."""
+    if not isinstance(A, EntryMatrix) or A.n == 0:
+        return System(A, A)
+    pair = A.unequal_pair()
+    least, most = float(A.diagonal.real.min()), float(A.diagonal.real.max())
+    if pair is None and least > 0 and _balance(most, A.dtype) == 1:
+        return System(A, A, hermitian=True)
+
+    left, right = A.sides()
+    coupled = left | right
+    if pair is not None and left.any() != right.any() and needs is not Needs.NOTHING:
+        raise ValueError(
+            f"A is triangular: only its {'lower' if left.any() else 'upper'} triangle is stored. "
+            "If it stands for a symmetric matrix, mirror it with "
+            "A + A.T.conj() - scipy.sparse.diags_array(A.diagonal())"
+        )
+
+    # Rows with only a diagonal entry are taken out if they spoil the symmetry or the sign.
+    working, boundary = A, None
+    fixed = ~coupled & (A.diagonal != 0)
+    if fixed.any() and (pair is not None or least < 0 < most):
+        detached = A.detached(fixed)
+        pair = detached.unequal_pair()
+        if pair is None:
+            working, boundary = detached, np.flatnonzero(fixed)
+
+    diagonal = working.diagonal.real
+    defect = None if needs is Needs.NOTHING else zero_diagonal(working.diagonal, coupled & ~fixed)
+    if needs is Needs.DEFINITE:
+        defect = _asymmetry(A, pair) if pair else defect or _mixed_signs(diagonal)
+    factor = _balance(float(np.abs(working.diagonal).max()), A.dtype)
+    if needs is not Needs.NOTHING and diagonal.min() < 0 and diagonal.max() <= 0:
+        factor = -factor
+    if factor != 1 and defect is None:
+        working = working.scaled(factor)
+    return System(A, working, factor, boundary, pair is None, defect)
+
+
+def _balance(largest: float, dtype: np.dtype) -> float:
+    """A power of two that brings an extreme diagonal near 1, so that squares stay in range."""
+    exponent = math.frexp(largest)[1]
+    single = dtype.char in "fF"
+    if abs(exponent) < (32 if single else 128):
+        return 1.0
+    return math.ldexp(1, min(-exponent, 127 if single else 1023))
+
+
+def zero_diagonal(diagonal: Array, coupled: Array) -> str | None:
+    """Name the first row that is not zero but has a zero on the diagonal."""
+    (rows,) = np.nonzero(coupled & (diagonal == 0))
+    if rows.size == 0:
+        return None
+    return (
+        f"row {rows[0]} of A has a zero on the diagonal but is not a zero row, so no coordinate "
+        "step can be taken on it; for an indefinite matrix use scipy.sparse.linalg.minres or gmres"
+    )
+
+
+def _asymmetry(A: EntryMatrix, pair: tuple[int, int]) -> str:
+    i, j = pair
+    if i == j:
+        cause = f"A is not Hermitian: A[{i}, {i}] = {A.entry(i, i)} in row {i} is not real"
+    else:
+        cause = (
+            f"A is not {'Hermitian' if A.dtype.kind == 'c' else 'symmetric'}: "
+            f"A[{i}, {j}] = {A.entry(i, j)} but A[{j}, {i}] = {A.entry(j, i)}"
+        )
+    return f"{cause}; for such a matrix use {_OTHER_SOLVERS}"
+
+
+def _mixed_signs(diagonal: Array) -> str | None:
+    if diagonal.min() >= 0 or diagonal.max() <= 0:
+        return None
+    return (
+        f"A is not definite: its diagonal is negative in row {np.argmax(diagonal < 0)} and "
+        f"positive in row {np.argmax(diagonal > 0)}; for such a matrix use "
+        "scipy.sparse.linalg.minres"
+    )
