@@ -1,0 +1,50 @@
+"""Bad input, and how its message comes to name a file."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+
+class InputError(Exception):
+    """Something that the user can mend: one line on standard error, and exit status 2."""
+
+
+@contextlib.contextmanager
+def blaming(name: object, *kinds: type[Exception]) -> Iterator[None]:
+    """Turn an exception of the given kinds, or a lack of memory, into an error about `name`."""
+    try:
+        yield
+    except MemoryError as error:
+        raise InputError(f"{name}: needs more memory than this machine has free") from error
+    except kinds as error:
+        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        raise InputError(f"{name}: {cause}") from error
+
+
+def memory_limit() -> int:
+    """The bytes of physical memory, or the container's limit if that is lower."""
+    limits = [sys.maxsize]
+    # Windows has no sysconf and needs none: it refuses an allocation that it cannot back.
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(ValueError, OSError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)
+
+
+def check_memory(shape: tuple[int, ...], nbytes: int) -> None:
+    """Refuse an array of `nbytes` that cannot fit into memory beside the vectors of a solve."""
+    needed, limit = nbytes + 4 * 8 * max(shape, default=0), memory_limit()
+    if needed > limit:
+        raise ValueError(
+            f"its header claims a {dimensions(shape)} array that needs {needed // 2**20:,} MiB, "
+            f"more than this machine's {limit // 2**20:,} MiB of memory; check the header"
+        )
+
+
+def dimensions(shape: tuple[int, ...]) -> str:
+    """A shape in words, such as ``1,138 x 1,138``."""
+    return " x ".join(f"{length:,}" for length in shape) or "scalar"

@@ -1,0 +1,130 @@
+"""The grammar of the command line."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+import spcd
+
+from ._errors import InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _number(kind: type, expected: str, valid: Callable[[Any], bool]) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            if valid(value := kind(text)):
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"must be {expected}, not {text!r}")
+
+    return convert
+
+
+def _method(name: str) -> str:
+    """Let the solver judge a name, since it also knows the papers' names for its methods."""
+    try:
+        spcd.Solver([[1.0]], name)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+    return name.lower()
+
+
+def _methods(names: str) -> list[str]:
+    if names.lower() == "all":
+        return list(spcd.METHODS)
+    return [_method(name.strip()) for name in names.split(",")]
+
+
+def _add_shared(parser: argparse.ArgumentParser) -> None:
+    tolerance = _number(float, "a number that is not negative", lambda value: 0 <= value < math.inf)
+    add = parser.add_argument
+    add(
+        "matrix",
+        nargs="?",
+        type=Path,
+        metavar="MATRIX",
+        help="Matrix Market (plain, .gz, .bz2 or .tar.gz), .npz, .npy or .mat "
+        "(default: a built-in Poisson problem)",
+    )
+    add(
+        "--rhs",
+        type=Path,
+        metavar="FILE",
+        help="b as .npy, .mtx, or one column of text or CSV (default: b = A @ ones)",
+    )
+    add("--rtol", type=tolerance, default=1e-8, help="relative tolerance (default: 1e-8)")
+    add("--atol", type=tolerance, default=0.0, help="absolute tolerance (default: 0)")
+    add(
+        "--maxiter",
+        type=_number(int, "a positive integer", lambda value: value > 0),
+        help="most iterations (default: 10 n, and at least 10,000)",
+    )
+    add(
+        "--workers",
+        type=_number(int, "a positive integer or -1", lambda value: value > 0 or value == -1),
+        default=1,
+        help="threads, or -1 for all cores (default: 1)",
+    )
+    add(
+        "--seed",
+        type=_number(int, "an integer that is not negative", lambda value: value >= 0),
+        default=0,
+        help="seed of the randomised methods (default: 0)",
+    )
+    add("--plot", type=Path, metavar="FILE", help="draw the convergence, as .png, .pdf or .svg")
+    add("--json", action="store_true", help="print the report as JSON")
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of all commands."""
+    statuses = "Exit status: 0 solved, 1 not converged, 2 bad input."
+    top = _Parser(
+        prog="spcd",
+        description="Solve Ax = b for a symmetric positive semidefinite A, by coordinate descent.",
+        epilog=statuses,
+    )
+    top.add_argument("--version", action="version", version=f"spcd {spcd.__version__}")
+    commands = top.add_subparsers(dest="command", title="commands")
+
+    def command(name: str, summary: str) -> Callable[..., Any]:
+        sub = commands.add_parser(name, help=summary, description=summary, epilog=statuses)
+        _add_shared(sub)
+        return sub.add_argument
+
+    add = command("solve", "solve a system, and report the iterations, true residual and time")
+    add(
+        "--method",
+        type=_method,
+        default="auto",
+        help=f"one of {', '.join(spcd.METHODS)} (default: auto)",
+    )
+    add(
+        "--omega",
+        type=_number(float, "a number between 0 and 2", lambda value: 0 < value < 2),
+        help="relaxation factor in (0, 2) (default: the method's own choice)",
+    )
+    add("--output", type=Path, metavar="FILE", help="write x as .npy, .mtx or else as text")
+
+    add = command("compare", "time the suitable methods and SciPy's cg on a system")
+    add(
+        "--methods",
+        type=_methods,
+        metavar="NAMES",
+        help="methods separated by commas, or 'all' (default: those that suit the matrix)",
+    )
+    add(
+        "--time-limit",
+        type=_number(float, "a positive number", lambda value: 0 < value < math.inf),
+        default=5.0,
+        metavar="SECONDS",
+        help="time allowed to each method (default: 5)",
+    )
+    return top
