@@ -4,45 +4,20 @@ import math
 import os
 import platform
 import statistics
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import scipy.io
 import scipy.sparse as sp
 from threadpoolctl import threadpool_limits
+from timing import Timing, best_time
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("SPCD_DATA", ROOT.parent / "shared" / "data"))
 RESULTS = ROOT / "benchmarks" / "results"
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-class Timing(NamedTuple):
-    """The least time of a call, and what that call returned."""
-
-    seconds: float
-    value: Any
-
-
-def best_time(call: Callable[[], Any], budget: float = 0.2, repeats: int = 1000) -> Timing:
-    """Time `call` at most `repeats` times, while another run fits into `budget` seconds.
-
-    A call that takes more than half the budget runs once.
-    """
-    best = Timing(math.inf, None)
-    deadline = time.perf_counter() + budget
-    for _ in range(repeats):
-        start = time.perf_counter()
-        value = call()
-        end = time.perf_counter()
-        if end - start < best.seconds:
-            best = Timing(end - start, value)
-        if end + best.seconds > deadline:
-            break
-    return best
 
 
 def best_over_threads(call: Callable[[], Any], budget: float = 0.2, repeats: int = 1000) -> Timing:

@@ -1,0 +1,58 @@
+"""PETSc's CG, timed inside the Python that has petsc4py. `measure.py` starts this script.
+
+The one argument is an .npz file with the system and the settings, which the answer replaces.
+With no argument, it prints PETSc's version.
+"""
+
+import sys
+
+import numpy as np
+from petsc4py import PETSc
+from timing import best_time, limited
+
+
+def solve(A: PETSc.Mat, b: PETSc.Vec, task: dict) -> tuple[np.ndarray, int]:
+    """Set up the preconditioner and iterate until the true residual meets the tolerance."""
+    ksp = PETSc.KSP().create(PETSc.COMM_SELF)
+    ksp.setOperators(A)
+    ksp.setType("cg")
+    ksp.getPC().setType(task["pc"])
+    ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+    x, residual = A.createVecs()
+    target, iterations = task["rtol"] * b.norm(), 0
+    for _ in range(1 + task["restarts"]):
+        ksp.setTolerances(rtol=0, atol=target, divtol=1e300, max_it=task["maxiter"] - iterations)
+        ksp.solve(b, x)
+        iterations += ksp.getIterationNumber()
+        A.mult(x, residual)
+        residual.axpy(-1, b)
+        if residual.norm() <= target or iterations >= task["maxiter"]:
+            break
+        ksp.setInitialGuessNonzero(True)
+    ksp.destroy()
+    return x.array.copy(), iterations
+
+
+def main(path: str) -> None:
+    """The copy into PETSc's own matrix is off the clock: its users assemble there directly."""
+    with np.load(path) as file:
+        task = {name: value if value.ndim else value.item() for name, value in file.items()}
+    n = len(task["b"])
+    csr = (
+        task["indptr"].astype(PETSc.IntType),
+        task["indices"].astype(PETSc.IntType),
+        task["data"],
+    )
+    A = PETSc.Mat().createAIJ((n, n), csr=csr, comm=PETSc.COMM_SELF)
+    A.setOption(PETSc.Mat.Option.SPD, True)
+    b = PETSc.Vec().createWithArray(task["b"], comm=PETSc.COMM_SELF)
+    call = limited(lambda: solve(A, b, task), task["limit"])
+    seconds, (x, iterations) = best_time(call, task["budget"], task["repeats"])
+    np.savez(path, seconds=seconds, x=x, iterations=iterations)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        main(sys.argv[1])
+    else:
+        print(*PETSc.Sys.getVersion(), sep=".")
