@@ -1,0 +1,354 @@
+"""Two-coordinate descent: which pairs to move, and the step that keeps x feasible.
+
+Variable i *rises* when aᵢxᵢ does, and its *price* is ∇ᵢf/aᵢ. A step makes a cheap variable rise
+and a dear one fall. A variable with aᵢ = 0 is *loose*, and moves alone.
+"""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport uint64_t
+
+from spcd.optimize._objective cimport Objective, clip
+
+import numpy as np
+
+cdef double PIVOT_SHARE = 0.9  # τ in the paper
+cdef double REVIEW_FALL = 0.1  # review once the gap has fallen by this factor,
+cdef double REVIEW_PASSES = 4  # or after the work of this many full gradients
+cdef double POLISH_SHARE = 0.15  # of the sweeps' work, what a fruitless polish may take
+cdef Py_ssize_t CACHED = 2048  # a sweep over more variables than this announces each one
+cdef Py_ssize_t AHEAD = 4  # this many steps before its turn
+
+
+cdef struct Extremes:
+    double high  # the highest price of a variable that can fall
+    double low  # the lowest price of a variable that can rise
+    double loose  # the largest projected derivative of a loose variable, weighted
+    Py_ssize_t at_high, at_low, at_loose
+
+
+cdef inline Extremes no_extremes() noexcept nogil:
+    return Extremes(-INFINITY, INFINITY, 0, -1, -1, -1)
+
+
+cdef inline double gap_of(Extremes seen) noexcept nogil:
+    return max(seen.high - seen.low if seen.high > seen.low else 0, seen.loose)
+
+
+cdef inline bint can_rise(Objective f, Py_ssize_t i) noexcept nogil:
+    return f.x[i] != (f.upper[i] if f.a[i] > 0 else f.lower[i])
+
+
+cdef inline bint can_fall(Objective f, Py_ssize_t i) noexcept nogil:
+    return f.x[i] != (f.lower[i] if f.a[i] > 0 else f.upper[i])
+
+
+cdef inline double clearance(Objective f, Py_ssize_t i) noexcept nogil:
+    """The distance of aᵢxᵢ from its nearest bound."""
+    if f.a[i] == 0:
+        return 0
+    return fabs(f.a[i]) * min(f.x[i] - f.lower[i], f.upper[i] - f.x[i])
+
+
+cdef inline void record(Extremes *seen, Objective f, Py_ssize_t i, double g) noexcept nogil:
+    """Enter the derivative g of variable i."""
+    cdef double price
+    if f.a[i] == 0:
+        price = fabs(g) * f.loose_weight
+        if price > seen.loose and f.x[i] != (f.lower[i] if g > 0 else f.upper[i]):
+            seen.loose, seen.at_loose = price, i
+        return
+    price = g / f.a[i]
+    if price > seen.high and can_fall(f, i):
+        seen.high, seen.at_high = price, i
+    if price < seen.low and can_rise(f, i):
+        seen.low, seen.at_low = price, i
+
+
+cdef inline bint is_firm(Extremes *seen, Objective f, Py_ssize_t i, double g) noexcept nogil:
+    """Whether variable i is at a bound, at a price that no partner among `seen` could match."""
+    if f.a[i] == 0:
+        return False
+    if not can_fall(f, i):
+        return g / f.a[i] > seen.high or not can_rise(f, i)
+    return not can_rise(f, i) and g / f.a[i] < seen.low
+
+
+cdef int step(Objective f, Py_ssize_t p, Py_ssize_t j, double gp, double gj) except -1 nogil:
+    """Lower f along ±(eₚ − (aₚ/aⱼ)eⱼ), given both derivatives. Return whether p was free to."""
+    cdef double ratio = f.a[p] / f.a[j] if f.a[p] != 0 else 0
+    cdef double slope = gp - ratio * gj if ratio != 0 else gp
+    cdef double dp = 1 if slope < 0 else -1, dj = -dp * ratio
+    cdef double xp = f.x[p], end_p = f.upper[p] if slope < 0 else f.lower[p]
+    if xp == end_p or not fabs(slope) > 0:
+        return False
+    cdef double xj = f.x[j], end_j = f.upper[j] if dj > 0 else f.lower[j]
+    cdef double room_p = fabs(end_p - xp), room_j = (end_j - xj) / dj if dj != 0 else INFINITY
+    cdef double limit = min(room_p, room_j)
+    if limit == 0:
+        return True
+    cdef double t = f.length(p, j, dp, dj, -fabs(slope), limit)
+    if limit == INFINITY and fabs(xp) + t > f.horizon:
+        f.unbounded = True
+    elif t > 0:
+        # A variable that comes within rounding of its bound lands on it.
+        limit = t * (1 + 4 * DBL_EPSILON)
+        f.x[p] = end_p if limit >= room_p else clip(xp + t * dp, f.lower[p], f.upper[p])
+        if dj != 0:
+            f.x[j] = end_j if limit >= room_j else clip(xj + t * dj, f.lower[j], f.upper[j])
+        f.moved(p, j, f.x[p] - xp, f.x[j] - xj if dj != 0 else 0)
+    return True
+
+
+cdef class Descent:
+    """A rule for choosing pairs, at work on one objective.
+
+    Attributes
+    ----------
+    nit
+        Outer iterations done.
+    gap
+        The latest estimate of the optimality gap over all variables.
+    """
+
+    cdef Objective f
+    cdef Py_ssize_t n
+    cdef uint64_t state
+    cdef double[::1] gradient
+    cdef Extremes seen
+    cdef readonly Py_ssize_t nit
+    cdef readonly double gap
+
+    def __init__(self, Objective objective, uint64_t seed):
+        self.f, self.n, self.state = objective, objective.x.shape[0], seed
+        self.gradient = np.empty(self.n)
+        self.seen = Extremes(INFINITY, -INFINITY, 0, -1, -1, -1)
+        self.gap = INFINITY
+
+    @property
+    def passes(self):
+        """The work done, in full gradients."""
+        return self.f.work / self.f.pass_work
+
+    def run(self, Py_ssize_t last, double passes):
+        """Iterate until `nit` is `last`, `passes` is reached, or there is nothing left to do.
+
+        Return whether the gap seems to meet the objective's `tol`.
+        """
+        with nogil:
+            while True:
+                self.iterate()
+                self.f.settle()
+                self.f.value -= self.f.fall
+                self.f.fall = 0
+                self.nit += 1
+                if (self.gap <= self.f.tol or self.f.unbounded
+                        or self.nit >= last or self.f.work / self.f.pass_work >= passes):
+                    break
+        return self.gap <= self.f.tol
+
+    cdef int iterate(self) except -1 nogil:
+        with gil:
+            raise NotImplementedError
+
+    cdef double uniform(self) noexcept nogil:
+        """A draw from [0, 1), by SplitMix64."""
+        self.state += 0x9E3779B97F4A7C15ULL
+        cdef uint64_t z = self.state
+        z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
+        z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
+        return <long long>((z ^ (z >> 31)) >> 11) * (1.0 / 9007199254740992.0)
+
+    cdef int survey(self) except -1 nogil:
+        """Take every derivative at one point, which gives the gap."""
+        cdef Py_ssize_t i
+        self.f.settle()
+        self.seen = no_extremes()
+        for i in range(self.n):
+            self.gradient[i] = self.f.partial(i)
+            record(&self.seen, self.f, i, self.gradient[i])
+        self.gap = gap_of(self.seen)
+        return 0
+
+    cdef int step_worst(self) except -1 nogil:
+        """Move the most violating pair, or loose variable, of the survey just made."""
+        cdef Py_ssize_t p = self.seen.at_low, j = self.seen.at_high
+        if self.gap > 0:
+            if self.gap == self.seen.loose:
+                p = j = self.seen.at_loose
+            step(self.f, p, j, self.gradient[p], self.gradient[j])
+        return 0
+
+
+cdef class MostViolating(Descent):
+    """An iteration moves the one pair whose prices differ most."""
+
+    cdef int iterate(self) except -1 nogil:
+        self.survey()
+        return self.step_worst() if self.gap > self.f.tol else 0
+
+
+cdef class RandomPairs(Descent):
+    """An iteration moves n random pairs, drawn with probability ∝ weightsᵢ + weightsⱼ."""
+
+    cdef const Py_ssize_t[::1] tied, loose
+    cdef const double[::1] cumulative
+    cdef bint weighted
+
+    def __init__(self, Objective objective, seed, weights=None):
+        super().__init__(objective, seed)
+        tied = np.flatnonzero(objective.a)
+        self.tied, self.loose = tied, np.flatnonzero(np.equal(objective.a, 0))
+        self.weighted = weights is not None
+        if self.weighted:
+            self.cumulative = np.cumsum(weights[tied])
+
+    cdef Py_ssize_t draw_first(self) noexcept nogil:
+        cdef Py_ssize_t low = 0, high = self.tied.shape[0] - 1, middle
+        if not self.weighted:
+            return <Py_ssize_t>(self.uniform() * (high + 1))
+        cdef double target = self.uniform() * self.cumulative[high]
+        while low < high:
+            middle = (low + high) // 2
+            if self.cumulative[middle] > target:
+                high = middle
+            else:
+                low = middle + 1
+        return low
+
+    cdef int iterate(self) except -1 nogil:
+        cdef Py_ssize_t _, k, other, p, j, count = self.tied.shape[0]
+        cdef Extremes seen = no_extremes()
+        cdef double gp, gj
+        for _ in range(count if count > 1 else 0):
+            # One weighted draw and one uniform draw give a pair the sum of its weights.
+            k = self.draw_first()
+            other = <Py_ssize_t>(self.uniform() * (count - 1))
+            p, j = self.tied[k], self.tied[other + (other >= k)]
+            if (can_rise(self.f, p) and can_fall(self.f, j)
+                    or can_fall(self.f, p) and can_rise(self.f, j)):
+                gp, gj = self.f.partial(p), self.f.partial(j)
+                record(&seen, self.f, p, gp)
+                record(&seen, self.f, j, gj)
+                step(self.f, p, j, gp, gj)
+                self.f.settle()
+        for k in range(self.loose.shape[0]):
+            p = self.loose[k]
+            gp = self.f.partial(p)
+            record(&seen, self.f, p, gp)
+            step(self.f, p, p, gp, gp)
+        self.gap = gap_of(seen)
+        return self.survey() if self.gap <= self.f.tol else 0
+
+
+cdef class AlmostCyclic(Descent):
+    """An iteration pairs each variable, in random order, with one pivot far from its bounds.
+
+    With `accelerate`, variables that are firmly at a bound are set aside until the next review,
+    a pivot that runs out of room is replaced at once, and the objective may `polish`.
+    """
+
+    cdef bint accelerate
+    cdef Py_ssize_t[::1] active
+    cdef Py_ssize_t count, pivot, next_polish, polish_wait
+    cdef double next_review, review_fall, polished_at
+
+    def __init__(self, Objective objective, seed, bint accelerate):
+        super().__init__(objective, seed)
+        self.accelerate = accelerate
+        self.active = np.arange(self.n, dtype=np.intp)
+        self.count = self.n
+        self.review_fall = REVIEW_FALL
+        self.next_polish = self.polish_wait = 4
+
+    cdef int iterate(self) except -1 nogil:
+        cdef double work = self.f.work, gap
+        if not self.choose_pivot():
+            self.review()
+            if self.gap <= self.f.tol:
+                return 0
+            self.step_worst()
+            self.pivot = self.seen.at_low if self.seen.at_low >= 0 else self.active[0]
+        self.sweep()
+        gap = gap_of(self.seen)
+        if self.f.unbounded:
+            return 0
+        if self.accelerate and self.nit >= self.next_polish and self.f.fall > 0:
+            self.polish(self.f.fall / (self.f.work - work))
+        if gap <= self.f.tol:
+            return self.review()
+        if self.count == self.n:
+            self.gap = gap
+            self.next_review = self.f.work + REVIEW_PASSES * self.f.pass_work
+        elif gap <= self.review_fall * self.gap or self.f.work >= self.next_review:
+            self.review()
+            # If those set aside hid nothing, they can wait longer next time.
+            self.review_fall = REVIEW_FALL * (1 if self.gap > gap else self.review_fall)
+        return 0
+
+    cdef bint choose_pivot(self) noexcept nogil:
+        """Apply the paper's rule (46). Return whether any variable is strictly inside."""
+        cdef Py_ssize_t k, i, best = self.pivot
+        cdef double room, most = 0
+        for k in range(self.count):
+            i = self.active[k]
+            room = clearance(self.f, i)
+            if room > most or (room == most > 0 and self.stiffness(i) < self.stiffness(best)):
+                best, most = i, room
+        if self.nit == 0 or clearance(self.f, self.pivot) < PIVOT_SHARE * most:
+            self.pivot = best
+        return most > 0
+
+    cdef double stiffness(self, Py_ssize_t i) noexcept nogil:
+        return fabs(self.f.curvature[i] / self.f.a[i] / self.f.a[i])
+
+    cdef int sweep(self) except -1 nogil:
+        cdef Extremes before = self.seen, seen = no_extremes()
+        cdef Py_ssize_t k, other, p, j = self.pivot, kept = 0
+        cdef double gp, gj
+        for k in range(self.count - 1, 0, -1):
+            other = <Py_ssize_t>(self.uniform() * (k + 1))
+            self.active[k], self.active[other] = self.active[other], self.active[k]
+        gj = self.f.partial(j)
+        for k in range(self.count):
+            if k + 2 * AHEAD < self.count > CACHED:
+                self.f.expect(self.active[k + AHEAD], self.active[k + 2 * AHEAD])
+            p = self.active[k]
+            gp = self.f.partial(p)
+            if self.accelerate and p != j and is_firm(&before, self.f, p, gp):
+                continue
+            self.active[kept] = p
+            kept += 1
+            record(&seen, self.f, p, gp)
+            if (p != j or self.f.a[p] == 0) and step(self.f, p, j, gp, gj):
+                if self.accelerate and clearance(self.f, j) == 0 and self.f.a[p] != 0:
+                    j = p
+                gj = self.f.partial(j)
+        self.f.settle()
+        self.seen, self.count, self.pivot = seen, kept, j
+        return 0
+
+    cdef int polish(self, double rival) except -1 nogil:
+        """Give the objective a turn; the next comes sooner if it beat the sweep, else later."""
+        cdef double fall = self.f.fall, work = self.f.work
+        self.f.polish(&self.active[0], self.count, rival, POLISH_SHARE * (work - self.polished_at))
+        self.polished_at = self.f.work
+        if self.f.fall - fall > rival * (self.f.work - work):
+            self.polish_wait = max(self.polish_wait // 2, 1)
+        else:
+            self.polish_wait = min(2 * self.polish_wait, 1024)
+        self.next_polish = self.nit + self.polish_wait
+        return 0
+
+    cdef int review(self) except -1 nogil:
+        """Find the gap over all variables, and decide afresh which to set aside."""
+        cdef Py_ssize_t i
+        self.survey()
+        self.next_review = self.f.work + REVIEW_PASSES * self.f.pass_work
+        if self.accelerate:
+            self.count = 0
+            for i in range(self.n):
+                if i == self.pivot or not is_firm(&self.seen, self.f, i, self.gradient[i]):
+                    self.active[self.count] = i
+                    self.count += 1
+        return 0

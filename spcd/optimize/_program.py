@@ -1,0 +1,162 @@
+"""A quadratic program at its current point: the Python side of the quadratic kernel."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from ._checks import Matrix, Vector, as_matrix
+from ._driver import Evaluation
+from ._feasible import FeasibleSet
+from ._gram import Gram
+from ._quadratic import Quadratic
+
+# Relative to the size of its terms, a derivative or curvature below this may be rounding.
+_NOISE = 1e-14
+
+
+def as_symmetric(P: Any) -> Matrix:
+    """Check that `P` is square, finite and symmetric up to rounding."""
+    if isinstance(P, LinearOperator):
+        raise TypeError("P must be an array, a sparse array or a Gram: its rows are needed")
+    P = as_matrix(P, "P")
+    if P.shape[0] != P.shape[1]:
+        raise ValueError(f"P must be square, but has shape {P.shape}; for a factor, use Gram(F)")
+    # Two products cost far less than a transpose.
+    probe = np.random.default_rng(0).uniform(-1, 1, P.shape[0])
+    with np.errstate(invalid="ignore", over="ignore"):
+        right, left = P @ probe, probe @ P
+    if not (np.isfinite(right).all() and np.isfinite(left).all()):
+        raise ValueError("P contains NaN or infinity; every entry must be finite")
+    if np.abs(right - left).max() <= 1e-13 * np.abs(right).max():
+        return P
+    skew = abs(P - P.T)
+    if skew.max() > 1e-5 * abs(P).max():
+        i, j = np.unravel_index(skew.argmax(), P.shape)
+        raise ValueError(
+            f"P must be symmetric, but P[{i}, {j}] = {P[i, j]} and P[{j}, {i}] = {P[j, i]}. If it "
+            "holds one triangle, pass P + P.T less its diagonal; otherwise pass (P + P.T) / 2"
+        )
+    return as_matrix((P + P.T) / 2, "P")
+
+
+class QuadraticProgram:
+    """½xᵀPx + qᵀx on `feasible`, at the feasible point `x`."""
+
+    check_passes = 150
+
+    def __init__(
+        self,
+        P: Matrix | Gram,
+        q: Vector,
+        feasible: FeasibleSet,
+        x: Vector,
+        rtol: float,
+        atol: float,
+    ) -> None:
+        self.x, self.feasible = x, feasible
+        self._P, self._q, self._rtol, self._atol = P, q, rtol, atol
+        self._start_scales: Vector | None = None
+        if isinstance(P, Gram):
+            rows, weights, diagonal = P.F, P.weights, None
+            self._convex = weights is None or bool((weights >= 0).all())
+        else:
+            rows, weights, diagonal = P, None, np.array(P.diagonal())
+            self._convex = False
+        self._image = np.zeros(rows.shape[1])
+        box = feasible.a, feasible.lower, feasible.upper
+        self.kernel = Quadratic(x, *box, q, self._image, diagonal, *_storage(rows), weights)
+        self.diagonal: Vector = self.kernel.diagonal
+        if not np.isfinite(self.diagonal).all():
+            raise ValueError(
+                "F contains NaN or infinity, or entries whose squares overflow; clean or rescale it"
+            )
+
+    def _product(self) -> Vector:
+        """Return Px, and reset the kernel's image of x."""
+        if not isinstance(self._P, Gram):
+            self._image[:] = self._P @ self.x
+            return self._image
+        F, weights = self._P.F, self._P.weights
+        used = np.flatnonzero(self.x)
+        self._image[:] = self.x[used] @ F[used] if 8 * used.size < self.x.size else self.x @ F
+        if weights is not None:
+            self._image *= weights
+        return F @ self._image
+
+    def evaluate(self) -> Evaluation:
+        """Evaluate afresh at `x`, and rid the kernel of its drift."""
+        a, tied = self.feasible.a, self.feasible.tied
+        with np.errstate(over="ignore", invalid="ignore"):
+            product = self._product()
+            fun = float(self.x @ (0.5 * product + self._q))
+            terms = np.abs(product) + np.abs(self._q)
+            scales = np.array([(terms[tied] / np.abs(a[tied])).max(initial=0.0), terms.max()])
+        if not (np.isfinite(scales).all() and np.isfinite(fun)):
+            if self._start_scales is None:
+                raise ValueError("the objective overflows at the start; rescale P, q, a or x0")
+            self.kernel.unbounded = True
+            return Evaluation(-np.inf, np.full_like(self.x, np.nan), 0.0, 0.0)
+        if self._start_scales is None:
+            self._start_scales = scales
+        scale, loose_scale = np.maximum(scales, self._start_scales).tolist()
+        scale = scale or loose_scale
+        tol, loose_tol = (max(self._atol, self._rtol * size) for size in (scale, loose_scale))
+        self.kernel.value = fun
+        self.kernel.noise = _NOISE * scale
+        if loose_scale:
+            self.kernel.loose_weight = tol / loose_tol if tol and loose_tol else scale / loose_scale
+        return Evaluation(fun, product + self._q, tol, loose_tol)
+
+    def value(self) -> float:
+        """The objective at `x`, as the kernel has followed it."""
+        return float(self.kernel.value)
+
+    def escape(self, state: Evaluation, multiplier: float) -> bool:
+        """Leave a maximum or saddle, if f curves down along a pair on which it is level.
+
+        Symmetric problems often start at one: the centre of the simplex, for P = −I.
+        """
+        if self._convex:
+            return False
+        x, a, tied = self.x, self.feasible.a, self.feasible.tied
+        lower, upper = self.feasible.lower, self.feasible.upper
+        slack = np.abs(state.gradient - multiplier * a)
+        level = (slack <= np.where(tied, state.tol * np.abs(a), state.loose_tol)) & (lower < upper)
+        j = int(np.where(level & tied, self.feasible.clearance(x), -1).argmax())
+        ratio = a / a[j] if tied[j] else np.zeros_like(a)
+        level &= ~tied | (tied[j] & (np.arange(x.size) != j))
+        own, other = self.diagonal, ratio**2 * self.diagonal[j]
+        curvature = own + other - 2 * ratio * self._column(j)
+        for p in np.flatnonzero(level & (curvature < -_NOISE * (np.abs(own) + np.abs(other)))):
+            pair = np.array([p, j] if tied[p] else [p])
+            unit = np.array([1, -ratio[p]])[: pair.size]
+            for d in (unit, -unit):
+                ends = np.where(d > 0, upper[pair], lower[pair])
+                room = (ends - x[pair]) / d
+                t = float(room.min())
+                change = t * (float(state.gradient[pair] @ d) + t * float(curvature[p]) / 2)
+                if t == np.inf:
+                    self.kernel.unbounded = True
+                    return True
+                if change < -_NOISE * abs(state.fun):
+                    inside = np.clip(x[pair] + t * d, lower[pair], upper[pair])
+                    x[pair] = np.where(room == t, ends, inside)
+                    return True
+        return False
+
+    def _column(self, j: int) -> Vector:
+        if isinstance(self._P, np.ndarray):
+            return self._P[j]
+        return self._P @ (np.arange(self.x.size) == j).astype(float)
+
+
+def _storage(rows: Matrix) -> tuple[Vector, Any, Any]:
+    """The data, indices and indptr that the kernel reads."""
+    if not sp.issparse(rows):
+        return rows.ravel(), None, None
+    indptr = np.ascontiguousarray(rows.indptr, np.intp)
+    if not rows.nnz:  # the kernel takes the address of the first entry
+        return np.zeros(1), np.zeros(1, np.int32), indptr
+    return rows.data, np.ascontiguousarray(rows.indices, np.int32), indptr
