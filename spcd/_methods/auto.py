@@ -1,7 +1,7 @@
 """The rule for ``method="auto"``."""
 
-from .._system import Form, Matrix
-from . import cg
+from .._system import EntryMatrix, Form, Matrix
+from . import cg, handover
 from .base import Options, Row
 
 
@@ -10,6 +10,8 @@ def choose(A: Matrix, options: Options) -> str | Row:
 
     If A fails that method's checks, or the method breaks down, `Solver` turns to ``"cg"``.
     """
-    if options.M is not None or A.form is Form.OPERATOR:
+    if options.M is not None or not isinstance(A, EntryMatrix):
         return "cg"
-    return cg.ROWS[0]
+    if A.form is Form.SPARSE or options.omega is not None:
+        return cg.ROWS[0]
+    return handover.row(A)

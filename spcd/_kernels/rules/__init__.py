@@ -1,0 +1,1 @@
+"""Kernels of the rules that step along one coordinate at a time."""

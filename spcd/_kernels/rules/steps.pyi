@@ -1,0 +1,63 @@
+from numpy.random import BitGenerator
+from typing_extensions import disjoint_base
+
+from ..._types import Array
+from .columns import Columns
+
+@disjoint_base
+class Order:
+    def __init__(self, n: int) -> None: ...
+    @property
+    def n(self) -> int: ...
+
+class Cyclic(Order): ...
+class Symmetric(Order): ...
+
+@disjoint_base
+class Random(Order):
+    def __init__(self, n: int, bit_generator: BitGenerator) -> None: ...
+
+@disjoint_base
+class Permuted(Random): ...
+
+@disjoint_base
+class Weighted(Random):
+    def __init__(self, weights: Array, bit_generator: BitGenerator) -> None: ...
+
+@disjoint_base
+class Steps:
+    def __init__(
+        self, columns: Columns, order: Order, r: Array, inverse: Array, weight: Array
+    ) -> None: ...
+    @property
+    def steps(self) -> int: ...
+    @property
+    def reads(self) -> int: ...
+    @property
+    def touched(self) -> int: ...
+    @property
+    def indefinite(self) -> bool: ...
+    @property
+    def norm(self) -> float: ...
+    def correction(self) -> Array: ...
+    def remainder(self) -> Array: ...
+    def run(self, count: int, target: float, every: int, limit: float) -> bool: ...
+
+@disjoint_base
+class RescaledSteps(Steps):
+    def __init__(
+        self,
+        columns: Columns,
+        order: Order,
+        r: Array,
+        inverse: Array,
+        weight: Array,
+        *,
+        b: Array,
+        guess: Array,
+        plane: bool,
+        by_gain: bool,
+        first: int,
+    ) -> None: ...
+    def correction(self) -> Array: ...
+    def remainder(self) -> Array: ...

@@ -1,0 +1,144 @@
+"""``auto`` on full columns: greedy steps while they promise to finish first, then CG."""
+
+import math
+import statistics
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._system import EntryMatrix, Form, Needs, SparseMatrix, System, arguments
+from .._types import Array
+from .base import Method, Options, Row, Run, Start
+from .cg import ConjugateGradients
+from .coordinate import CoordinateDescent, CoordinateRun, Move, Pick, Rule
+
+# Below this order, watching the steps costs more than CG's whole solve.
+_LEAST_ORDER = 128
+# The residual is sampled this often in an epoch. A decision falls at every fourth sample from
+# the eighth on, and rests on the later half of the samples so far.
+_SAMPLES = 32
+_FIRST_DECISION, _DECISION_EVERY = 8, 4
+
+# The time of an epoch of greedy steps, in CG iterations. BLAS reads a stored matrix faster than
+# steps can, whereas computing a column costs both methods the same.
+_EPOCH_COST = {Form.DENSE: 4.0, Form.COLUMNS: 1.0}
+# What CG is expected to do: spend some iterations on outlying eigenvalues, then gain so many
+# digits in each. Steps that do well across all coordinates show a well-conditioned bulk, on which
+# CG is fast too. Steps that keep to a few coordinates do not.
+_CG_DELAY = 4
+_CG_DIGITS_SPREAD, _CG_DIGITS_CONCENTRATED = 0.5, 0.07
+
+# CG gets the diagonal as a preconditioner only if it varies by more than this. A milder variation
+# gains little, and scaling it away would scatter the eigenvalues of "low rank plus ridge".
+_BADLY_SCALED = 1e3
+
+
+class Handover(Method):
+    """The ``rescaled`` rule, or ``greedy`` for a complex matrix, with CG in reserve."""
+
+    def __init__(self, system: System, options: Options) -> None:
+        A = system.matrix
+        assert isinstance(A, EntryMatrix)
+        self.matrix, self.name = A, _first_rule(A)
+        move = Move.PLANE if self.name == "rescaled" else Move.LINE
+        self._rule = CoordinateDescent(Rule(Pick.GREEDY, move), system, options)
+        self.cg = ConjugateGradients(system, replace(options, M=_jacobi(A.diagonal.real)))
+        self.nbytes, self.threads = self._rule.nbytes, self._rule.threads
+        self.uses_guess = self._rule.uses_guess
+
+    def start(self, start: Start) -> Run:
+        steps = self._rule.start(start) if self.matrix.n >= _LEAST_ORDER else None
+        return _Run(self, start, steps)
+
+
+def _first_rule(A: EntryMatrix) -> str:
+    return "greedy" if A.dtype.kind == "c" else "rescaled"
+
+
+def _jacobi(diagonal: Array) -> SparseMatrix | None:
+    full = diagonal[diagonal > 0].astype(np.float64)
+    if full.size == 0 or full.max() <= _BADLY_SCALED * full.min():
+        return None
+    scale = np.zeros(diagonal.size)
+    scale[diagonal > 0] = math.sqrt(full.min()) * math.sqrt(full.max()) / full
+    return SparseMatrix(sp.diags_array(scale, format="csr"))
+
+
+class _Run(Run):
+    """Steps, then perhaps CG. The epoch that CG cuts short shares an iteration with its first."""
+
+    def __init__(self, method: Handover, start: Start, steps: CoordinateRun | None) -> None:
+        self._method, self._start, self._steps = method, start, steps
+        self._cg = None if steps else method.cg.start(start)
+        self._before: Array | float = 0.0  # the correction that CG adds to
+        self._spacing = method.matrix.n // _SAMPLES
+        self._digits: list[float] = []
+        self.estimate = start.norm
+
+    def advance(self, iterations: int, target: float) -> int:
+        done = 0 if self._cg else self._step(iterations, target)
+        if self._cg:
+            done += self._cg.advance(iterations - done, target)
+        run = self._cg or self._steps
+        assert run is not None
+        self.estimate, self.lowest, self.breakdown = run.estimate, run.lowest, run.breakdown
+        self.columns = sum(part.columns for part in (self._steps, self._cg) if part)
+        return done
+
+    def _step(self, epochs: int, target: float) -> int:
+        """Take steps for `epochs` epochs, until `target`, or until CG is due. Count the epochs."""
+        run, n = self._steps, self._method.matrix.n
+        assert run is not None
+        taken = 0
+        while taken < epochs * n:
+            to_sample = self._spacing - run.kernel.steps % self._spacing
+            count = run.take(min(to_sample, epochs * n - taken), target)
+            taken += count
+            if run.estimate <= target:
+                break
+            if run.breakdown or (count == to_sample and self._falls_behind(run, target)):
+                self._hand_over(run)
+                return max(taken - 1, 0) // n
+        return -(-taken // n)
+
+    def _falls_behind(self, run: CoordinateRun, target: float) -> bool:
+        """Take a sample and, if a decision is due, say whether CG would reach `target` sooner."""
+        self._digits.append(-math.log10(run.estimate))
+        samples, n = len(self._digits), self._method.matrix.n
+        if samples < _FIRST_DECISION or samples % _DECISION_EVERY:
+            return False
+        concentrated = run.kernel.touched <= min(run.kernel.steps / 2, n / 4)
+        if concentrated and samples < _SAMPLES:
+            return False
+        recent = self._digits[samples // 2 - 1 :]
+        per_epoch = statistics.linear_regression(range(len(recent)), recent).slope * _SAMPLES
+        to_go = math.log10(run.estimate / target)
+        cg_cost = _CG_DELAY + to_go / (
+            _CG_DIGITS_CONCENTRATED if concentrated else _CG_DIGITS_SPREAD
+        )
+        return to_go * _EPOCH_COST[self._method.matrix.form] > per_epoch * cg_cost
+
+    def _hand_over(self, run: CoordinateRun) -> None:
+        start = self._start
+        # After a breakdown A is not definite, and CG is better off without the steps.
+        if not run.breakdown and run.estimate < start.norm:
+            self._before = run.correction()
+            residual = run.remainder().astype(start.residual.dtype, copy=False)
+            start = Start(residual, arguments.norm(residual), None, start.random)
+        self._cg = self._method.cg.start(start)
+
+    def correction(self) -> Array:
+        if self._cg:
+            return self._before + self._cg.correction()
+        assert self._steps is not None
+        return self._steps.correction()
+
+    def details(self) -> dict[str, Any]:
+        return {"method": "cg" if self._cg else self._method.name}
+
+
+def row(A: EntryMatrix) -> Row:
+    """The line that ``auto`` uses for A, named after the rule that it starts with."""
+    return Row(_first_rule(A), Handover, Needs.DEFINITE, (Form.DENSE, Form.COLUMNS))
