@@ -1,10 +1,10 @@
 """The table of methods."""
 
 from .._system import Matrix
-from . import auto, cg, coordinate
+from . import arcsine, auto, cg, coordinate
 from .base import Options, Row
 
-_ROWS = (*cg.ROWS, *coordinate.ROWS)
+_ROWS = (*cg.ROWS, *coordinate.ROWS, *arcsine.ROWS)
 
 #: The names that ``method=`` takes.
 METHODS: tuple[str, ...] = ("auto", *dict.fromkeys(row.name for row in _ROWS))
