@@ -7,7 +7,7 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 # The build folder is kept, so that a rebuild compiles only what has changed.
-BUILD = --no-build-isolation -Cbuild-dir=$(VENV)/build $(addprefix -Csetup-args=,$(MESON))
+BUILD = --no-build-isolation -Cbuild-dir=$(VENV)/build $(addprefix -Csetup-args=,$(SETUP_ARGS))
 PRINT_BUILD_TOOLS = import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"])
 OLDEST = 'scipy==1.15.*' 'numpy==1.26.*'
@@ -43,13 +43,13 @@ lint: $(VENV)/with-lint ## check style, types and stubs
 	$(BIN)/python -P -m mypy.stubtest --mypy-config-file pyproject.toml $(subst /,.,$(STUBS:.pyi=))
 
 test-boundscheck: ## run the tests with every index into a memoryview checked
-	$(MAKE) test VENV=.venv-boundscheck MESON=-Dboundscheck=true
+	$(MAKE) test VENV=.venv-boundscheck SETUP_ARGS=-Dboundscheck=true
 
 # Python itself is not instrumented, so the sanitizer's runtime must be loaded first, and the C++
 # runtime with it, for SciPy's exceptions. Python does not free everything at exit.
 test-sanitize: ## run the tests under AddressSanitizer and UBSan (GCC on Linux)
 	$(MAKE) test VENV=.venv-sanitize \
-		MESON="-Db_sanitize=address,undefined -Db_lundef=false -Doptimization=1 -Ddebug=true" \
+		SETUP_ARGS="-Db_sanitize=address,undefined -Db_lundef=false -Doptimization=1 -Ddebug=true" \
 		TEST_ENV="LD_PRELOAD=$$($(CC) -print-file-name=libasan.so):libstdc++.so.6 \
 			ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 			UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
