@@ -12,3 +12,13 @@ def descend(
     workers: int,
 ) -> tuple[Array, Array]: ...
 def add_multiple(y: Array, factor: float, x: Array) -> None: ...
+def moments(
+    z0: Array,
+    z1: Array,
+    z2: Array,
+    r0: Array,
+    r1: Array,
+    r2: Array,
+    diagonal: Array | None,
+    ratio: float,
+) -> tuple[float, float, float, float, float]: ...

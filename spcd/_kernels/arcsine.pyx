@@ -1,9 +1,9 @@
-"""Gradient steps of given lengths, with no inner product."""
+"""Gradient steps of given lengths, and the moments that estimate the spectrum."""
 
 from libc.stdint cimport int32_t, int64_t
 
 from .buffers cimport address
-from .numbers cimport index, scalar, stored
+from .numbers cimport index, real_dot, scalar, stored
 from .team cimport Team, share
 
 
@@ -102,3 +102,29 @@ def add_multiple(double[::1] y, double factor, const double[::1] x):
     with nogil:
         for i in range(y.shape[0]):
             y[i] += factor * x[i]
+
+
+def moments(const scalar[::1] z0, const scalar[::1] z1, const scalar[::1] z2,
+            const scalar[::1] r0, const scalar[::1] r1, const scalar[::1] r2,
+            const double[::1] diagonal, double ratio):
+    """Five inner products of three successive residuals r, and their z = Mr, in one pass.
+
+    With w = r0 − r1 + ratio·(r2 − r1), they are the real parts of (r1, r1), (z1, r1),
+    (z1, r1 − r2), (Mw, w) and (Mw, r0 − r1). Unless `diagonal` is None, it multiplies each r.
+    """
+    cdef double square = 0, mass = 0, first = 0, fourth = 0, third = 0, d = 1
+    cdef bint scaled = diagonal is not None
+    cdef scalar r, before, after, Mw
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(z1.shape[0]):
+            if scaled:
+                d = diagonal[i]
+            r, before, after = d * r1[i], d * (r0[i] - r1[i]), d * (r1[i] - r2[i])
+            Mw = z0[i] - z1[i] + ratio * (z2[i] - z1[i])
+            square += real_dot(r, r)
+            mass += real_dot(z1[i], r)
+            first += real_dot(z1[i], after)
+            fourth += real_dot(Mw, <scalar>(before - ratio * after))
+            third += real_dot(Mw, before)
+    return square, mass, first, fourth, third

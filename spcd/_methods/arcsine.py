@@ -16,6 +16,7 @@ from .._types import Array
 from .base import Method, Options, Row, Run, Start
 from .descent import Descent, FusedDescent, OperatorDescent, ScaledDescent, diagonal_scaling
 
+_EPS = float(np.finfo(float).eps)
 _GOLDEN = (math.sqrt(5) - 1) / 2
 # A residual that has grown this much since the last update shows that the upper end was too low.
 _BLOW_UP = 1e4
@@ -125,50 +126,47 @@ class _Course:
         """Stage II of the paper. Return whether to begin it again, from an earlier iterate."""
         descent = self.descent
         safe, safe_norm = descent.e.copy(), self.norm
-        # The sequence sets new records in the pair before each of these ends (Proposition 6).
+        measured = np.empty_like(safe)
+        # The sequence sets new records in the last pair of each stage (Proposition 6).
         begin, end, following = 0, 2, 4
-        raised = False
         while True:
-            if raised:
-                yield np.array([self.sign * self.high])
             betas = self.sign * (self.low + (self.high - self.low) * nodes(begin, end))
             if (yield from self._tested(betas[:-2])):
                 return False
-            earlier = descent.image()
+            descent.remember(0)
             yield betas[-2:-1]
-            norm, low, high = self._measure(earlier, betas[-2])
-            if not norm < _BLOW_UP * safe_norm and not low <= 0:
+            descent.remember(1)
+            measured[:] = descent.e
+            yield betas[-1:]
+            norm, low, high = self._measure(*betas[-2:])
+            if norm <= self._target:
+                descent.e, self.norm = measured, norm
+                return False
+            if math.isfinite(norm) and not low > _EPS * self.high:
+                descent.e, self.breakdown = safe, Status.NOT_POSITIVE_DEFINITE
+                return False
+            if not norm < _BLOW_UP * safe_norm:
                 self.high = _MARGIN * max(self.high, high if math.isfinite(high) else 0)
                 descent.return_to(safe)
                 self.norm = safe_norm
                 return True
-            self.norm = norm
-            if norm <= self._target:
-                return False
-            if not low > 1e-15 * self.high:
-                self.breakdown = Status.NOT_POSITIVE_DEFINITE
-                descent.return_to(safe)
-                return False
             if norm < safe_norm:
-                safe[:], safe_norm = descent.e, norm
+                safe, measured, safe_norm = measured, safe, norm
             raised = high > self.high
-            self.low, self.high = min(self.low, low), max(self.high, high)  # (18)
+            self.norm, self.low, self.high = norm, min(self.low, low), max(self.high, high)  # (18)
             self._predict()
-            yield betas[-1:]
+            if raised:
+                yield np.array([self.sign * self.high])
             begin, end, following = end, following, end + following
 
-    def _measure(self, earlier: Array, beta: float) -> tuple[float, float, float]:
-        """‖r‖ and the moment ratios (16) and (17), given A z of the step before, and its β."""
-        descent = self.descent
-        r, z, q = descent.residual(), descent.z, descent.image()
-        w = (earlier - q) / beta  # A M A z/β², of the step before
-        s = descent.precondition(w)
-        rr, zr, zq, ws, es = descent.inner((r, r), (z, r), (z, q), (w, s), (earlier, s))
+    def _measure(self, before: float, last: float) -> tuple[float, float, float]:
+        """‖r‖ before the last step, and the moment ratios (16) and (17), given the last two β."""
+        square, mass, first, fourth, third = self.descent.moments(last / before)
         self.inner_products += 4
-        # Where the difference w is mostly rounding error, its ratio could be anything.
-        sound = abs(ws) > (100 * self._eps) ** 2 * abs(zr)
-        high = self.sign * beta * (beta * ws / es) if sound else 0.0
-        return math.sqrt(rr), self.sign * zq / zr, high
+        # Where the differences behind (17) are mostly rounding error, it could give anything.
+        sound = abs(fourth) > (100 * self._eps) ** 2 * abs(mass)
+        high = before * (fourth / third) if sound else 0.0
+        return math.sqrt(square), self.sign * last * (first / mass), self.sign * high
 
     def _predict(self) -> None:
         """Set the next test for when the limiting rate would bring the norm to the target."""

@@ -1,6 +1,7 @@
 """The vectors of a preconditioned gradient method, and its steps. Others choose their lengths."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class Descent(ABC):
         self._image: Array | None = None
         self.e, self.products = np.zeros_like(self._b), 0
         self._adopt(self._b.copy())
+        self._kept = np.empty((2, len(b)), self._b.dtype)
 
     @abstractmethod
     def residual(self) -> Array:
@@ -72,6 +74,14 @@ class Descent(ABC):
         _add_multiple(self.e, 1 / beta, self.z)
         self._lower(image, 1 / beta)
 
+    @abstractmethod
+    def remember(self, slot: int) -> None:
+        """Keep the residual for `moments`: in slot 0, and one step later in slot 1."""
+
+    @abstractmethod
+    def moments(self, ratio: float) -> Array:
+        """The kernel's moments of the two residuals kept and the current one."""
+
     def return_to(self, e: Array) -> None:
         """Go back to an earlier iterate."""
         self.e, self._image = e.copy(), None
@@ -79,10 +89,12 @@ class Descent(ABC):
         self.products += 1
 
     def inner(self, *pairs: tuple[Array, Array]) -> Array:
-        """The real parts of these inner products. Processes sum them all in one message."""
+        """The real parts of these inner products."""
         # Not BLAS, whose threads would go on spinning beside ours.
-        sums = np.array([np.einsum("i,i", u.view(float), v.view(float)) for u, v in pairs])
-        return self.matrix.reduce(sums) if self.matrix.reduce else sums
+        return self._total([np.einsum("i,i", u.view(float), v.view(float)) for u, v in pairs])
+
+    def _total(self, sums: Sequence[float]) -> Array:
+        return self.matrix.reduce(np.array(sums)) if self.matrix.reduce else np.array(sums)
 
 
 def _add_multiple(y: Array, factor: float, x: Array) -> None:
@@ -95,6 +107,7 @@ class OperatorDescent(Descent):
     def __init__(self, matrix: Matrix, b: Array, threads: int, M: Matrix | None) -> None:
         self._M = None if M is None else M.product(b.dtype)
         super().__init__(matrix, b, threads)
+        self._kept_z = list(self._kept)
 
     def residual(self) -> Array:
         return self._r
@@ -108,6 +121,14 @@ class OperatorDescent(Descent):
     def _lower(self, image: Array, length: float) -> None:
         _add_multiple(self._r, -length, image)
         self.z = self.precondition(self._r)
+
+    def remember(self, slot: int) -> None:
+        self._kept[slot] = self._r
+        self._kept_z[slot] = self._kept[slot] if self._M is None else self.z
+
+    def moments(self, ratio: float) -> Array:
+        (z0, z1), (r0, r1) = self._kept_z, self._kept
+        return self._total(arcsine.moments(z0, z1, self.z, r0, r1, self._r, None, ratio))
 
 
 class ScaledDescent(Descent):
@@ -131,6 +152,13 @@ class ScaledDescent(Descent):
 
     def _lower(self, image: Array, length: float) -> None:
         _add_multiple(self.z, -length, self.precondition(image))
+
+    def remember(self, slot: int) -> None:
+        self._kept[slot] = self.z
+
+    def moments(self, ratio: float) -> Array:
+        z = self._kept[0], self._kept[1], self.z
+        return self._total(arcsine.moments(*z, *z, self._diagonal, ratio))
 
 
 class FusedDescent(ScaledDescent):
