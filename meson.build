@@ -39,6 +39,7 @@ endif
 
 subdir('spcd/_kernels')
 subdir('spcd/_kernels/rules')
+subdir('spcd/_kernels/sweeps')
 subdir('spcd/optimize')
 
 # Everything else in the package is installed as it stands, except the kernels' sources.

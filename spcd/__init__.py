@@ -13,11 +13,22 @@ except ModuleNotFoundError as error:
 
 from ._column_operator import ColumnOperator
 from ._methods import METHODS
+from ._operator import SweepOperator
+from ._pyamg import use_in_pyamg
 from ._result import SolveResult, Status
 from ._solver import Solver, cd_solve
 
 __version__ = "0.1.0"
-__all__ = ["METHODS", "ColumnOperator", "SolveResult", "Solver", "Status", "cd_solve"]
+__all__ = [
+    "METHODS",
+    "ColumnOperator",
+    "SolveResult",
+    "Solver",
+    "Status",
+    "SweepOperator",
+    "cd_solve",
+    "use_in_pyamg",
+]
 
 _SUBMODULES = ("gallery", "mpi", "optimize", "plot", "svm", "theory")
 

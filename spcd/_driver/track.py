@@ -100,7 +100,7 @@ class Track:
         if with_guess and not self._from_zero:
             guess = self.x / np.float64(self._scale) / self._system.factor
         residual = residual.astype(self._b.dtype, copy=False)
-        return Start(residual, self.residual / self._scale, guess, random)
+        return Start(residual, self.residual / self._scale, guess, random, self.details)
 
     def current(self) -> Array:
         """A fresh copy of the current iterate."""

@@ -1,10 +1,10 @@
 """The table of methods."""
 
 from .._system import Matrix
-from . import arcsine, auto, cg, coordinate
+from . import arcsine, auto, cg, coordinate, stationary, sweep_cg
 from .base import Options, Row
 
-_ROWS = (*cg.ROWS, *coordinate.ROWS, *arcsine.ROWS)
+_ROWS = (*sweep_cg.ROWS, *cg.ROWS, *stationary.ROWS, *coordinate.ROWS, *arcsine.ROWS)
 
 #: The names that ``method=`` takes.
 METHODS: tuple[str, ...] = ("auto", *dict.fromkeys(row.name for row in _ROWS))

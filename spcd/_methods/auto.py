@@ -1,7 +1,7 @@
 """The rule for ``method="auto"``."""
 
 from .._system import EntryMatrix, Form, Matrix
-from . import cg, handover
+from . import handover
 from .base import Options, Row
 
 
@@ -13,5 +13,5 @@ def choose(A: Matrix, options: Options) -> str | Row:
     if options.M is not None or not isinstance(A, EntryMatrix):
         return "cg"
     if A.form is Form.SPARSE or options.omega is not None:
-        return cg.ROWS[0]
+        return "sweep-cg"
     return handover.row(A)

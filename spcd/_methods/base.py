@@ -3,8 +3,8 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -37,12 +37,15 @@ class Start:
     guess : ndarray or None
         The iterate that e will be added to, on the scale of e; None if that is zero or if the
         method has not asked for it.
+    earlier : mapping
+        The `Run.details` of this right-hand side's previous run.
     """
 
     residual: Array
     norm: float
     guess: Array | None
     random: Callable[[], np.random.Generator]
+    earlier: Mapping[str, Any] = field(default_factory=dict)
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:

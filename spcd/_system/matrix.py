@@ -58,6 +58,14 @@ class Matrix(ABC):
         """The Euclidean norm of a vector."""
         return arguments.norm(v)
 
+    def extent(self, v: Array) -> tuple[float, float]:
+        """The least and the greatest entry of a real vector."""
+        return float(v.min()), float(v.max())
+
+    def first(self, mask: Array) -> int | None:
+        """The first row in which a boolean vector is true, if any."""
+        return int(mask.argmax()) if mask.any() else None
+
     def threads(self, workers: int) -> int:
         """How many of `workers` threads a pass over the matrix can keep busy."""
         return max(1, min(workers, self.entries // _ENTRIES_PER_THREAD))

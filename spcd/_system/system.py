@@ -78,18 +78,19 @@ def as_matrix(A: Any, name: str = "A") -> Matrix:
 
 def prepare(A: Matrix, needs: Needs) -> System:
     """Bring A into the shape that a method needs, or say in `defect` why that cannot be."""
-    if not isinstance(A, EntryMatrix) or A.n == 0:
+    if not isinstance(A, EntryMatrix) or A.order == 0:
         return System(A, A)
     pair = A.unequal_pair()
-    least, most = float(A.diagonal.real.min()), float(A.diagonal.real.max())
+    least, most = A.extent(A.diagonal.real)
     if pair is None and least > 0 and _balance(most, A.dtype) == 1:
         return System(A, A, hermitian=True)
 
     left, right = A.sides()
     coupled = left | right
-    if pair is not None and left.any() != right.any() and needs is not Needs.NOTHING:
+    lower, upper = (A.first(side) is not None for side in (left, right))
+    if pair is not None and lower != upper and needs is not Needs.NOTHING:
         raise ValueError(
-            f"A is triangular: only its {'lower' if left.any() else 'upper'} triangle is stored. "
+            f"A is triangular: only its {'lower' if lower else 'upper'} triangle is stored. "
             "If it stands for a symmetric matrix, mirror it with "
             "A + A.T.conj() - scipy.sparse.diags_array(A.diagonal())"
         )
@@ -97,18 +98,18 @@ def prepare(A: Matrix, needs: Needs) -> System:
     # Rows with only a diagonal entry are taken out if they spoil the symmetry or the sign.
     working, boundary = A, None
     fixed = ~coupled & (A.diagonal != 0)
-    if fixed.any() and (pair is not None or least < 0 < most):
+    if A.first(fixed) is not None and (pair is not None or least < 0 < most):
         detached = A.detached(fixed)
         pair = detached.unequal_pair()
         if pair is None:
             working, boundary = detached, np.flatnonzero(fixed)
 
-    diagonal = working.diagonal.real
-    defect = None if needs is Needs.NOTHING else zero_diagonal(working.diagonal, coupled & ~fixed)
+    least, most = A.extent(working.diagonal.real)
+    defect = None if needs is Needs.NOTHING else zero_diagonal(working, coupled & ~fixed)
     if needs is Needs.DEFINITE:
-        defect = _asymmetry(A, pair) if pair else defect or _mixed_signs(diagonal)
-    factor = _balance(float(np.abs(working.diagonal).max()), A.dtype)
-    if needs is not Needs.NOTHING and diagonal.min() < 0 and diagonal.max() <= 0:
+        defect = _asymmetry(A, pair) if pair else defect or _mixed_signs(working)
+    factor = _balance(A.extent(np.abs(working.diagonal))[1], A.dtype)
+    if needs is not Needs.NOTHING and least < 0 and most <= 0:
         factor = -factor
     if factor != 1 and defect is None:
         working = working.scaled(factor)
@@ -124,13 +125,13 @@ def _balance(largest: float, dtype: np.dtype) -> float:
     return math.ldexp(1, min(-exponent, 127 if single else 1023))
 
 
-def zero_diagonal(diagonal: Array, coupled: Array) -> str | None:
+def zero_diagonal(A: EntryMatrix, coupled: Array) -> str | None:
     """Name the first row that is not zero but has a zero on the diagonal."""
-    (rows,) = np.nonzero(coupled & (diagonal == 0))
-    if rows.size == 0:
+    row = A.first(coupled & (A.diagonal == 0))
+    if row is None:
         return None
     return (
-        f"row {rows[0]} of A has a zero on the diagonal but is not a zero row, so no coordinate "
+        f"row {row} of A has a zero on the diagonal but is not a zero row, so no coordinate "
         "step can be taken on it; for an indefinite matrix use scipy.sparse.linalg.minres or gmres"
     )
 
@@ -147,11 +148,11 @@ def _asymmetry(A: EntryMatrix, pair: tuple[int, int]) -> str:
     return f"{cause}; for such a matrix use {_OTHER_SOLVERS}"
 
 
-def _mixed_signs(diagonal: Array) -> str | None:
-    if diagonal.min() >= 0 or diagonal.max() <= 0:
+def _mixed_signs(A: EntryMatrix) -> str | None:
+    negative, positive = A.first(A.diagonal.real < 0), A.first(A.diagonal.real > 0)
+    if negative is None or positive is None:
         return None
     return (
-        f"A is not definite: its diagonal is negative in row {np.argmax(diagonal < 0)} and "
-        f"positive in row {np.argmax(diagonal > 0)}; for such a matrix use "
-        "scipy.sparse.linalg.minres"
+        f"A is not definite: its diagonal is negative in row {negative} and positive in row "
+        f"{positive}; for such a matrix use scipy.sparse.linalg.minres"
     )

@@ -1,0 +1,192 @@
+"""CG on Â = (I + L)⁻¹(D + L + U)(I + U)⁻¹, where D + L + U = S A Sᴴ in tile order.
+
+A product with Â is two sweeps, and all of CG's vector work rides along with them.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport uint32_t
+
+from ..buffers cimport address
+from ..divergence cimport Watch, has_diverged
+from ..numbers cimport real, real_dot, scalar
+from .tiles cimport LOWER, MOST_SIDES, TALLEST_NODE, Pass, Step, Tiles, Walker, height_of, is_node
+
+# The recurrence of one right-hand side.
+cdef struct Side:
+    double rho, beta
+    double ratio       # ‖b − Ax‖/‖r‖ when last measured
+    double estimate
+    Py_ssize_t nit, measured_at, measurements
+    bint indefinite, diverged
+    Watch watch
+
+cdef enum Crossing:
+    ENTER, LEAVE, MEASURE
+
+
+cdef inline double cross(const Pass* job, Crossing crossing, scalar* v, scalar* user,
+                         Py_ssize_t spread) noexcept nogil:
+    """Between the user's order and scale and the tiles': v = S·user, user = Sᴴv, or ‖S⁻¹v‖².
+
+    Row i of S has `spread` entries, of which those from its node's first column on are stored.
+    """
+    cdef const scalar* S = <const scalar*>job.scale
+    cdef scalar solved[TALLEST_NODE]
+    cdef scalar total
+    cdef double squares = 0
+    cdef Py_ssize_t tile, row = 0, end, i, j
+    cdef uint32_t code
+    if spread == 1:
+        for i in range(job.n):
+            if crossing == ENTER:
+                v[i * job.sides] = real(S[i]) * user[job.rows[i]]
+            elif crossing == LEAVE:
+                user[job.rows[i]] = real(S[i]) * v[i * job.sides]
+            elif S[i] != 0:
+                total = v[i * job.sides] * (1 / real(S[i]))
+                squares += real_dot(total, total)
+        return squares
+    for tile in range(job.segments[job.segment_count].tile):
+        code = job.tiles[LOWER][tile]
+        end = row + height_of(code)
+        for i in range(row, end):
+            if not is_node(code):
+                row = i
+            total = 0
+            if crossing == ENTER:
+                for j in range(row, i + 1):
+                    total = total + S[i * spread + j - row] * user[job.rows[j]]
+                v[i * job.sides] = total
+            elif crossing == LEAVE:
+                for j in range(i, end if is_node(code) else i + 1):
+                    total = total + S[j * spread + i - row] * v[j * job.sides]
+                user[job.rows[i]] = total
+            elif S[i * spread + i - row] != 0:
+                for j in range(row, i):
+                    total = total + S[i * spread + j - row] * solved[j - row]
+                solved[i - row] = (v[i * job.sides] - total) / S[i * spread + i - row]
+                squares += real_dot(solved[i - row], solved[i - row])
+        row = end
+    return squares
+
+
+@cython.final
+cdef class Recurrence:
+    """The state of CG for one, GROUP or MOST_SIDES right-hand sides.
+
+    `vectors` is zero, of shape (4, n, sides). `spread` is the entries in a row of the scaling.
+    """
+
+    cdef Tiles tiles
+    cdef object vectors
+    cdef char* data
+    cdef Py_ssize_t count, itemsize, spread
+    cdef int workers
+    cdef Side sides[MOST_SIDES]
+
+    def __init__(self, Tiles tiles, vectors, Py_ssize_t spread, int workers, residuals, norms):
+        self.tiles, self.vectors, self.spread, self.workers = tiles, vectors, spread, workers
+        self.data, self.itemsize = <char*>address(vectors), vectors.itemsize
+        self.count = vectors.shape[2]
+        cdef Walker walker = self.walker()
+        cdef Py_ssize_t c
+        cdef void* user
+        cdef double* sums
+        for c, residual in enumerate(residuals):
+            user = address(residual)
+            with nogil:
+                self.cross(&walker.job, ENTER, walker.job.p, c, user)
+            walker.job.alpha[c] = -1
+        with nogil:
+            sums = walker.run(Step.CG_FORWARD)  # With t = 0 and α = −1, this is r = (I + L)⁻¹p.
+        for c, norm in enumerate(norms):
+            self.sides[c].rho, self.sides[c].estimate = sums[c], norm
+            self.sides[c].ratio = self.sides[c].estimate / sqrt(sums[c])
+            self.sides[c].watch = Watch(norm, 0, 0)
+
+    cdef Walker walker(self):
+        cdef Walker walker = Walker(self.tiles, self.count, self.workers)
+        cdef Py_ssize_t size = walker.job.n * self.count * self.itemsize
+        walker.job.x, walker.job.r = self.data, self.data + size
+        walker.job.p, walker.job.t = self.data + 2 * size, self.data + 3 * size
+        return walker
+
+    cdef double cross(self, const Pass* job, Crossing crossing, void* v, Py_ssize_t c,
+                      void* user) noexcept nogil:
+        if job.imaginary:
+            return cross(job, crossing, <double complex*>v + c, <double complex*>user, 1)
+        return cross(job, crossing, <double*>v + c, <double*>user, self.spread)
+
+    def solution(self, Py_ssize_t c, x):
+        """Write the iterate of right-hand side c, in the user's order and scale, to x."""
+        cdef Pass job = self.tiles.blank
+        cdef void* user = address(x)
+        job.sides = self.count
+        with nogil:
+            self.cross(&job, LEAVE, self.data, c, user)
+
+    def status(self, Py_ssize_t c):
+        """Iterations, measurements, the estimate, its least value, and the two kinds of failure."""
+        cdef Side* s = &self.sides[c]
+        return s.nit, s.measurements, s.estimate, s.watch.lowest, s.indefinite, s.diverged
+
+    def iterate(self, Py_ssize_t iterations, dict targets):
+        """Advance each right-hand side that has a target until it meets it. The others rest."""
+        cdef Walker walker = self.walker()
+        cdef double target[MOST_SIDES]
+        cdef bint active[MOST_SIDES]
+        cdef Py_ssize_t c, _
+        for c in range(self.count):
+            active[c], target[c] = c in targets, targets.get(c, INFINITY)
+        with nogil:
+            for _ in range(iterations):
+                if not self.step(walker, active, target):
+                    break
+
+    cdef bint step(self, Walker walker, bint* active, const double* target) noexcept nogil:
+        """One iteration. Return whether any side is still active."""
+        cdef Pass* job = &walker.job
+        cdef double curvature[MOST_SIDES]
+        cdef double rho[MOST_SIDES]
+        cdef double* sums
+        cdef Side* s
+        cdef Py_ssize_t c
+        cdef bint untransformed = False, going = False
+        for c in range(self.count):
+            job.gamma[c], job.beta[c] = active[c], self.sides[c].beta if active[c] else 1
+        sums = walker.run(Step.CG_BACKWARD)
+        for c in range(self.count):
+            s, curvature[c] = &self.sides[c], sums[c]
+            if active[c] and not 0 < curvature[c] < INFINITY:
+                # With ρ = 0 the rows that sweeps can reach are solved.
+                s.estimate, s.indefinite, active[c] = 0 if s.rho == 0 else s.estimate, s.rho != 0, False
+            job.alpha[c] = s.rho / curvature[c] if active[c] else 0
+        sums = walker.run(Step.CG_FORWARD)
+        for c in range(self.count):
+            rho[c] = sums[c]
+        for c in range(self.count):
+            if active[c]:
+                s = &self.sides[c]
+                s.nit += 1
+                s.estimate = s.ratio * sqrt(rho[c])
+                if is_due(s, target[c]):
+                    if not untransformed:
+                        walker.run(Step.CG_RESIDUAL)
+                        untransformed = True
+                    s.estimate = sqrt(self.cross(job, MEASURE, job.t, c, NULL))
+                    s.ratio = s.estimate / sqrt(rho[c])
+                    s.measured_at, s.measurements = s.nit, s.measurements + 1
+                s.diverged = has_diverged(&s.watch, s.estimate, s.rho, s.beta, curvature[c])
+                s.beta, s.rho = rho[c] / s.rho, rho[c]
+                active[c] = s.estimate > target[c] and not s.diverged
+                going |= active[c]
+        return going
+
+
+cdef inline bint is_due(const Side* s, double target) noexcept nogil:
+    """Whether to measure the ratio, for half a product: rarely, until the end seems near."""
+    cdef Py_ssize_t since = s.nit - s.measured_at
+    if s.estimate <= 16 * target and since >= 8 + s.nit // 64:
+        return True
+    return s.estimate <= target or since >= 32 + s.nit // 4

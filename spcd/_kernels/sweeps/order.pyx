@@ -1,0 +1,188 @@
+"""Wavefronts, and the order and tiles that follow from them. A unit is a row or a node."""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.stdlib cimport qsort
+
+from ..numbers cimport index
+from .tiles cimport KINDS, LOWER, NODE, TALLEST_SLICE, UPPER, Segment
+
+cdef enum:
+    # A chunk ends once its wavefronts hold this many units on average.
+    WIDE = 16
+    # Units are sorted by their two lengths, each rounded to one of this many classes.
+    CLASSES = 32
+    # The entries and rows in a segment.
+    SEGMENT = 4096
+
+
+def wavefronts(const index[::1] indptr, const index[::1] indices, int32_t[:, ::1] facts):
+    """Fill the zeros of `facts` with each unit's lower and upper entries and its wavefront.
+
+    A unit's wavefront is one more than the highest among its earlier neighbours in A + Aᵀ.
+    """
+    cdef Py_ssize_t i, k, end
+    cdef int32_t level
+    cdef int32_t[::1] levels = facts[2]
+    with nogil:
+        for i in range(levels.shape[0]):
+            k, end, level = indptr[i], indptr[i + 1], levels[i]
+            while k < end and indices[k] < i:
+                level = max(level, levels[indices[k]] + 1)
+                k += 1
+            facts[LOWER, i] = k - indptr[i]
+            k += k < end and indices[k] == i
+            facts[UPPER, i] = end - k
+            levels[i] = level
+            while k < end:
+                levels[indices[k]] = max(levels[indices[k]], level + 1)
+                k += 1
+
+
+cdef inline int32_t length_class(int32_t length) noexcept nogil:
+    return length if length < 12 else min(9 + length // 4, CLASSES - 1)
+
+
+cdef int ascending(const void* a, const void* b) noexcept nogil:
+    return (<const int32_t*>a)[0] - (<const int32_t*>b)[0]
+
+
+@cython.final
+cdef class Arranger:
+    """Sorts units and cuts them into tiles, a chunk at a time.
+
+    Ordering all of a large matrix by wavefront would scatter each wavefront over all of memory.
+    So chunks of consecutive units are ordered apart, each just long enough to fill the slices.
+    """
+
+    cdef const int32_t[::1] lower, upper, levels, starts
+    cdef bint has_nodes
+    cdef int32_t[::1] order, counts, seen, spare
+    cdef uint32_t[:, ::1] tiles
+    cdef Segment* segments
+    cdef Segment end
+    cdef Py_ssize_t segment_count, work
+
+    cdef inline int height(self, int32_t unit) noexcept nogil:
+        return self.starts[unit + 1] - self.starts[unit] if self.has_nodes else 1
+
+    cdef inline int32_t key(self, int32_t unit) noexcept nogil:
+        cdef int height = self.height(unit)
+        if height > 1:
+            return CLASSES * CLASSES + height
+        return length_class(self.lower[unit]) * CLASSES + length_class(self.upper[unit])
+
+    cdef Py_ssize_t sort_chunk(self, Py_ssize_t begin, Py_ssize_t least) noexcept nogil:
+        """Order a chunk by wavefront, and each wavefront by length. Return the chunk's end."""
+        cdef Py_ssize_t end = begin, distinct = 0, k, n = self.order.shape[0]
+        cdef int32_t level, unit, total = 0
+        cdef int32_t keys[CLASSES * CLASSES + KINDS]
+        cdef bint in_order = True
+        for k in range(CLASSES * CLASSES + KINDS):
+            keys[k] = 0
+        while end < n and end - begin < max(least, WIDE * distinct):
+            level = self.levels[end]
+            if self.counts[level] == 0:
+                in_order &= distinct == 0 or level > self.seen[distinct - 1]
+                self.seen[distinct] = level
+                distinct += 1
+            self.counts[level] += 1
+            self.order[end] = self.key(end)
+            keys[self.order[end]] += 1
+            end += 1
+        for k in range(CLASSES * CLASSES + KINDS):
+            keys[k], total = total, total + keys[k]
+        for k in range(begin, end):
+            self.spare[keys[self.order[k]]] = k
+            keys[self.order[k]] += 1
+
+        if not in_order:
+            qsort(&self.seen[0], distinct, sizeof(int32_t), ascending)
+        total = begin
+        for k in range(distinct):
+            level = self.seen[k]
+            self.counts[level], total = total, total + self.counts[level]
+        for k in range(end - begin):
+            unit = self.spare[k]
+            level = self.levels[unit]
+            self.order[self.counts[level]] = unit
+            self.counts[level] += 1
+        for k in range(distinct):
+            self.counts[self.seen[k]] = 0
+        return end
+
+    cdef Py_ssize_t cut_tile(self, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+        """Make the tallest tile that needs little padding from order[begin:end]. Return its end."""
+        cdef int32_t unit = self.order[begin], level = self.levels[unit]
+        cdef int64_t lower = self.lower[unit], upper = self.upper[unit]
+        cdef int64_t widest_lower = lower, widest_upper = upper, entries = lower + upper
+        cdef int height = self.height(unit), tried
+        if height > 1:
+            self.add_tile(NODE + height, height, 1, lower, upper, level)
+            return begin + 1
+        for tried in range(2, min(end - begin, <Py_ssize_t>TALLEST_SLICE) + 1):
+            unit = self.order[begin + tried - 1]
+            if self.levels[unit] != level or self.height(unit) > 1:
+                break
+            widest_lower = max(widest_lower, self.lower[unit])
+            widest_upper = max(widest_upper, self.upper[unit])
+            entries += self.lower[unit] + self.upper[unit]
+            if tried & (tried - 1) == 0:
+                if tried * (widest_lower + widest_upper) <= entries + entries // 5 + tried:
+                    height, lower, upper = tried, widest_lower, widest_upper
+        self.add_tile(height, height, height, lower, upper, level)
+        return begin + height
+
+    cdef inline void add_tile(self, int kind, int height, int lists, int64_t lower, int64_t upper,
+                              int32_t level) noexcept nogil:
+        if self.work >= SEGMENT:
+            self.end.first_level = level
+            self.segments[self.segment_count] = self.end
+            self.segment_count += 1
+            self.work = 0
+        self.segments[self.segment_count - 1].last_level = level
+        self.tiles[LOWER, self.end.tile] = lower * KINDS + kind
+        self.tiles[UPPER, self.end.tile] = upper * KINDS + kind
+        self.end.tile += 1
+        self.end.row += height
+        self.end.value[LOWER] += lower * height
+        self.end.value[UPPER] += upper * height
+        self.end.column[LOWER] += lower * lists
+        self.end.column[UPPER] += upper * lists
+        self.work += (lower + upper + 1) * height
+
+
+def arrange(facts, starts, Py_ssize_t entries, Py_ssize_t least_chunk):
+    """Return the units in sweep order, the tiles of both triangles, and the segments.
+
+    `facts` is as from `wavefronts`; `starts` holds the nodes' first rows, or is None. `entries`
+    bounds the entries before padding. A `least_chunk` of 0 keeps the units in their own order.
+    The last segment holds only totals.
+    """
+    cdef Arranger a = Arranger()
+    cdef Py_ssize_t n = facts.shape[1], begin = 0, end = n, k
+    cdef Py_ssize_t rows = n if starts is None else starts[n]
+    a.lower, a.upper, a.levels = facts
+    a.has_nodes, a.starts = starts is not None, starts
+    order, tiles = np.empty(n, np.int32), np.empty((2, n), np.uint32)
+    segments = np.zeros((2 * (entries + 2 * rows) // SEGMENT + n // max(least_chunk, 1024) + 3, 9),
+                        np.int64)
+    cdef int64_t[:, ::1] table = segments
+    a.order, a.tiles = order, tiles
+    a.segments = <Segment*>&table[0, 0]
+    a.counts, a.seen, a.spare = np.zeros((3, n + 1), np.int32)
+    with nogil:
+        while begin < n:
+            if least_chunk:
+                end = a.sort_chunk(begin, max(least_chunk, 1024))
+            else:
+                for k in range(n):
+                    a.order[k] = k
+            a.work = SEGMENT
+            while begin < end:
+                begin = a.cut_tile(begin, end)
+            a.end.chunk += 1
+        a.segments[a.segment_count] = a.end
+    return order, tiles[:, :a.end.tile].copy(), segments[:a.segment_count + 1]

@@ -1,0 +1,87 @@
+# The layout of a scaled matrix's strict triangles L and U.
+#
+# The rows are reordered and cut into tiles. The rows of a tile do not depend on each other, so a
+# sweep treats them side by side, in SIMD lanes. A tile stores entry k of all its rows together.
+#   - A slice has 1, 2, 4 or 8 rows of one wavefront, each with its own column numbers. Short rows
+#     are padded with zeros that point at the row itself.
+#   - A node has 2 to 6 consecutive rows with one list of column numbers. Its diagonal block has
+#     been scaled to a multiple of the identity.
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint32_t
+
+from ..team cimport Team, task
+
+cdef enum:
+    LOWER = 0
+    UPPER = 1
+    TALLEST_SLICE = 8
+    TALLEST_NODE = 6
+    # A tile is coded as width·KINDS + kind. Its kind is its height, plus NODE for a node.
+    NODE = 8
+    KINDS = 16
+    # Right-hand sides share a pass in groups of GROUP. CG takes at most MOST_SIDES at once.
+    GROUP = 4
+    MOST_SIDES = 8
+
+# A run of tiles from one chunk of rows. Threads wait for each other between segments.
+cdef struct Segment:
+    int64_t tile, row
+    int64_t value[2]
+    int64_t column[2]
+    int64_t chunk, first_level, last_level
+
+# What a pass does to each row; see steps.pyx.
+cdef enum Step:
+    CG_BACKWARD, CG_FORWARD, CG_RESIDUAL
+    OPEN_FORWARD, OPEN_BACKWARD, RELAX_FORWARD, RELAX_BACKWARD, RETURN
+
+# One pass over the matrix. Vectors hold `sides` numbers for each row.
+cdef struct Pass:
+    Step step
+    bint imaginary
+    Py_ssize_t n, sides, segment_count
+    const Segment* segments
+    const uint32_t* tiles[2]
+    const void* values[2]
+    const int32_t* columns[2]
+    const int32_t* rows      # the user's number for each row
+    const void* scale        # in tile order: a number for each row of a slice, a square for a node
+    const double* shift      # the scaled diagonal − 2, at [row & shift_mask]
+    Py_ssize_t shift_mask
+    int64_t* progress        # how far each thread has come
+    void* x
+    void* r
+    void* p
+    void* t
+    double alpha[MOST_SIDES]
+    double beta[MOST_SIDES]
+    double gamma[MOST_SIDES]
+
+# Entries of `progress` lie a cache line or two apart.
+cdef enum:
+    PROGRESS_STRIDE = 16
+
+
+@cython.final
+cdef class Tiles:
+    cdef Pass blank
+    cdef task walk
+    cdef object arrays
+
+
+@cython.final
+cdef class Walker:
+    cdef Pass job
+    cdef task walk
+    cdef Team team
+
+    cdef double* run(self, Step step) noexcept nogil
+
+
+cdef inline int height_of(uint32_t tile) noexcept nogil:
+    return tile % KINDS - NODE if is_node(tile) else tile % KINDS
+
+
+cdef inline bint is_node(uint32_t tile) noexcept nogil:
+    return tile % KINDS > NODE
