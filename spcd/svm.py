@@ -25,8 +25,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 
 __all__ = ["LinearSVM"]
 
-# A dense X with a smaller share of nonzeros than this is swept faster as a sparse one.
-_SPARSE_SHARE = 0.2
+# Sweeps are faster on sparse rows below the first share of nonzeros, on dense above the second.
+_SPARSE_BELOW, _DENSE_ABOVE = 0.2, 0.67
 
 
 class LinearSVM(ClassifierMixin, BaseEstimator):
@@ -122,10 +122,8 @@ class LinearSVM(ClassifierMixin, BaseEstimator):
             check_classification_targets(labels)
         classes, codes = np.unique(labels, return_inverse=True)
         limits = self.C * self._weights(sample_weight, classes, codes)
-        if not sp.issparse(X) and np.count_nonzero(X) < _SPARSE_SHARE * X.size:
-            X = sp.csr_array(X)
         # The intercept is free, so a shift of the features changes nothing else.
-        rows, shift, _ = near_origin(X, "X")
+        rows, shift, _ = near_origin(_fastest_storage(X), "X")
         rng = self.random_state
         if isinstance(rng, np.random.RandomState):
             rng = rng.randint(2**31 - 1)
@@ -251,3 +249,10 @@ class LinearSVM(ClassifierMixin, BaseEstimator):
 def _checked(X: Any) -> Matrix:
     """Check the indices of a sparse X before anything follows them."""
     return as_matrix(X, "X") if sp.issparse(X) and X.dtype.kind != "c" else X
+
+
+def _fastest_storage(X: Matrix) -> Matrix:
+    entries = X.shape[0] * X.shape[1]
+    if sp.issparse(X):
+        return X.toarray() if X.nnz > _DENSE_ABOVE * entries else X
+    return sp.csr_array(X) if np.count_nonzero(X) < _SPARSE_BELOW * entries else X

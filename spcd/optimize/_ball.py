@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ._checks import Vector, as_matrix, as_tolerance
-from ._gram import Gram, near_origin
+from ._gram import Gram, combine, near_origin
 from ._qp import solve_qp
 
 
@@ -60,23 +60,23 @@ def enclosing_ball(
     (array([3., 4.]), 5.0)
     """
     rtol = as_tolerance(rtol, "rtol")
-    rows, shift, extent = near_origin(as_matrix(points, "points"), "points")
-    if extent == 0:
+    rows, shift, spread = near_origin(as_matrix(points, "points"), "points")
+    if spread == 0:
         return shift, 0.0
     # An exact change of unit keeps the squares from overflowing or vanishing.
-    unit = 1.0 if 1e-50 < extent < 1e50 else math.ldexp(1.0, max(math.frexp(extent)[1] - 1, -1000))
+    unit = 1.0 if 1e-50 < spread < 1e50 else math.ldexp(1.0, max(math.frexp(spread)[1] - 1, -1000))
     if unit != 1:
         rows = rows / unit
     squares = rows.power(2).sum(axis=1) if sp.issparse(rows) else np.einsum("ij,ij->i", rows, rows)
 
     # The center is the weighted mean of the points that has the greatest variance. The squared
-    # radius errs by at most twice the gap, and the radius is at least half the extent.
+    # radius errs by at most twice the gap, and the radius is at least half the spread.
     result = solve_qp(
         Gram(rows),
         -squares / 2,
         x0=np.arange(squares.size) == squares.argmax(),
         rtol=0,
-        atol=rtol * (extent / unit / 2) ** 2,
+        atol=rtol * (spread / unit / 2) ** 2,
         maxiter=maxiter,
         rng=rng,
         progress=progress and "ball",
@@ -85,7 +85,7 @@ def enclosing_ball(
         message = f"the ball contains every point, but may not be the smallest. {result.message}"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
 
-    center = shift + unit * (result.x @ rows)
+    center = shift + unit * combine(result.x, rows)
     offset = (center - shift) / unit  # of the center as it was rounded
     farthest = (squares - 2 * (rows @ offset)).max() + offset @ offset
     rounding = (offset.size + 4) * np.finfo(float).eps * (squares.max() + offset @ offset)

@@ -14,7 +14,7 @@ import numpy as np
 
 cdef double PIVOT_SHARE = 0.9  # τ in the paper
 cdef double REVIEW_FALL = 0.1  # review once the gap has fallen by this factor,
-cdef double REVIEW_PASSES = 4  # or after the work of this many full gradients
+cdef double REVIEW_SURVEYS = 4  # or after the work of this many surveys
 cdef double POLISH_SHARE = 0.15  # of the sweeps' work, what a fruitless polish may take
 cdef Py_ssize_t CACHED = 2048  # a sweep over more variables than this announces each one
 cdef Py_ssize_t AHEAD = 4  # this many steps before its turn
@@ -279,7 +279,7 @@ cdef class AlmostCyclic(Descent):
             return self.review()
         if self.count == self.n:
             self.gap = gap
-            self.next_review = self.f.work + REVIEW_PASSES * self.f.pass_work
+            self.next_review = self.f.work + REVIEW_SURVEYS * self.f.survey_work
         elif gap <= self.review_fall * self.gap or self.f.work >= self.next_review:
             self.review()
             # If those set aside hid nothing, they can wait longer next time.
@@ -344,7 +344,7 @@ cdef class AlmostCyclic(Descent):
         """Find the gap over all variables, and decide afresh which to set aside."""
         cdef Py_ssize_t i
         self.survey()
-        self.next_review = self.f.work + REVIEW_PASSES * self.f.pass_work
+        self.next_review = self.f.work + REVIEW_SURVEYS * self.f.survey_work
         if self.accelerate:
             self.count = 0
             for i in range(self.n):

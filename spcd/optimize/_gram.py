@@ -51,34 +51,38 @@ class Gram:
         return f"<Gram of a {kind} factor with shape {self.F.shape}>"
 
 
-def near_origin(points: Matrix, name: str) -> tuple[Matrix, Vector, float]:
-    """Shift the rows of `points` until their bounding box touches the origin.
+def combine(x: Vector, rows: Matrix) -> Vector:
+    """Return ``x @ rows``, reading only the rows that count if those are few."""
+    used = np.flatnonzero(x)
+    return x[used] @ rows[used] if 8 * used.size < x.size else x @ rows
 
-    Inner products of the shifted rows then lose nothing to a common offset. A column with a zero
-    in it stays as it is, so sparse rows stay sparse. Return the shifted rows (`points` itself if
-    nothing moves), the shift that was subtracted, and the largest magnitude left.
+
+def near_origin(points: Matrix, name: str) -> tuple[Matrix, Vector, float]:
+    """Shift the rows of `points` to the origin, if they lie far from it for their spread.
+
+    Their inner products then lose little to a common offset. A column with a zero in it stays as
+    it is, so sparse rows stay sparse. Return the rows (a copy only if they moved), the shift that
+    was subtracted, and the widest range of any column.
     """
     if sp.issparse(points):
         if not points.has_canonical_format:
             points = points.copy()
             points.sum_duplicates()
-        low, high = np.zeros((2, points.shape[1]))
-        full = np.bincount(points.indices, minlength=points.shape[1]) == points.shape[0]
-        if full.any():
-            block = points[:, np.flatnonzero(full)].toarray()
-            low[full], high[full] = block.min(axis=0), block.max(axis=0)
-        shift = np.clip(0.0, low, high)
-        if shift.any() and np.isfinite(shift).all():
-            data = points.data - shift[points.indices]
-            points = sp.csr_array((data, points.indices, points.indptr), points.shape)
-        extent = np.abs(points.data).max(initial=0.0)
+        n, width = points.shape
+        full = np.bincount(points.indices, minlength=width) == n
+        low, high = np.where(full, np.inf, 0.0), np.where(full, -np.inf, 0.0)
+        with np.errstate(invalid="ignore"):
+            np.minimum.at(low, points.indices, points.data)
+            np.maximum.at(high, points.indices, points.data)
     else:
         low, high = points.min(axis=0), points.max(axis=0)
-        shift = np.clip(0.0, low, high)
-        extent = np.inf
-        if np.isfinite(shift).all():
-            extent = np.maximum(high - shift, shift - low).max()
-            points = points - shift if shift.any() else points
-    if not np.isfinite(extent):
+    if not (np.isfinite(low).all() and np.isfinite(high).all()):
         raise ValueError(f"{name} contains NaN or infinity; every entry must be finite")
-    return points, shift, float(extent)
+    spread = float((high - low).max())
+    shift = np.clip(0.0, low, high)
+    if np.abs(shift).max() <= 4 * spread:
+        return points, np.zeros_like(shift), spread
+    if sp.issparse(points):
+        data = points.data - shift[points.indices]
+        return sp.csr_array((data, points.indices, points.indptr), points.shape), shift, spread
+    return points - shift, shift, spread

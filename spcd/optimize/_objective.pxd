@@ -1,7 +1,8 @@
 cdef class Objective:
     cdef double[::1] x
     cdef const double[::1] a, lower, upper, curvature
-    cdef double work, pass_work, next_poll
+    cdef double work, next_poll
+    cdef double pass_work, survey_work  # of a gradient from scratch, and of n calls of `partial`
     cdef double fall  # of f in this iteration; added to `value`, a small one would be lost
     cdef public double value, horizon, noise, tol, loose_weight
     cdef public bint unbounded

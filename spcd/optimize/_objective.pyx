@@ -76,7 +76,7 @@ cdef class PythonObjective(Objective):
         self.python_partial = function.partial
         self.python_length = function.length
         self.python_moved = function.moved
-        self.pass_work = PYTHON_CALL_WORK * len(x)
+        self.pass_work = self.survey_work = PYTHON_CALL_WORK * len(x)
 
     cdef double partial(self, Py_ssize_t i) except? -1e308 nogil:
         self.work += PYTHON_CALL_WORK

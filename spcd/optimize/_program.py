@@ -9,8 +9,8 @@ from scipy.sparse.linalg import LinearOperator
 from ._checks import Matrix, Vector, as_matrix
 from ._driver import Evaluation
 from ._feasible import FeasibleSet
-from ._gram import Gram
-from ._quadratic import Quadratic
+from ._gram import Gram, combine
+from ._quadratic import PolishedQuadratic
 
 # Relative to the size of its terms, a derivative or curvature below this may be rounding.
 _NOISE = 1e-14
@@ -66,7 +66,7 @@ class QuadraticProgram:
             self._convex = False
         self._image = np.zeros(rows.shape[1])
         box = feasible.a, feasible.lower, feasible.upper
-        self.kernel = Quadratic(x, *box, q, self._image, diagonal, *_storage(rows), weights)
+        self.kernel = PolishedQuadratic(x, *box, q, self._image, diagonal, *_storage(rows), weights)
         self.diagonal: Vector = self.kernel.diagonal
         if not np.isfinite(self.diagonal).all():
             raise ValueError(
@@ -79,8 +79,7 @@ class QuadraticProgram:
             self._image[:] = self._P @ self.x
             return self._image
         F, weights = self._P.F, self._P.weights
-        used = np.flatnonzero(self.x)
-        self._image[:] = self.x[used] @ F[used] if 8 * used.size < self.x.size else self.x @ F
+        self._image[:] = combine(self.x, F)
         if weights is not None:
             self._image *= weights
         return F @ self._image

@@ -4,8 +4,6 @@ from numpy.typing import NDArray
 from ._checks import Vector
 from ._objective import Objective
 
-FREE: np.dtype[np.void]
-
 class Quadratic(Objective):
     def __init__(
         self,
@@ -23,3 +21,5 @@ class Quadratic(Objective):
     ) -> None: ...
     @property
     def diagonal(self) -> Vector: ...
+
+class PolishedQuadratic(Quadratic): ...

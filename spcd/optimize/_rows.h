@@ -116,4 +116,15 @@ static inline void row_erase(const Rows *m, Py_ssize_t i, double *u)
     }
 }
 
+/* Row i times weights times itself. Spreading it over `zeros` adds up its duplicate entries. */
+static inline double row_square(const Rows *m, Py_ssize_t i, double *zeros)
+{
+    if (!m->indices && !m->weights)
+        return row_dot(m, i, m->data + i * m->width);
+    row_add(m, i, 1, zeros);
+    const double square = row_dot(m, i, zeros);
+    row_erase(m, i, zeros);
+    return square;
+}
+
 #endif
