@@ -25,7 +25,7 @@ def _as_real(value: Any, name: str) -> Vector:
 def as_vector(value: Any, name: str, n: int, finite: bool = True) -> Vector:
     """Return `value` as a new vector of length `n`. A single number is repeated."""
     array = _as_real(value, name)
-    if array.size != 1 and array.shape not in [(n,), (n, 1), (1, n)]:
+    if array.shape not in [(), (n,), (n, 1), (1, n)]:
         expected = "a number" if n == 1 else f"a number or have shape ({n},)"
         raise ValueError(f"{name} must be {expected}, but has shape {array.shape}")
     if finite and not np.isfinite(array).all():
@@ -46,19 +46,41 @@ def as_matrix(value: Any, name: str) -> Matrix:
         return matrix
     if matrix.shape[1] > np.iinfo(np.int32).max:
         raise ValueError(f"{name} has 2**31 columns or more; drop those that are empty")
-    try:
-        # Rebuilding checks the indices without touching the user's object.
-        if matrix.format in ("csr", "csc", "bsr"):
-            matrix = type(matrix)((matrix.data, matrix.indices, matrix.indptr), matrix.shape)
-            matrix.check_format()
-            if (np.diff(matrix.indptr) < 0).any():
-                raise ValueError("indptr must not decrease")
-        elif matrix.format == "coo":
-            matrix = sp.coo_array((matrix.data, matrix.coords), matrix.shape)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a valid sparse matrix: {error}") from None
+    if not _indices_are_sound(matrix):
+        raise ValueError(
+            f"{name} is not a valid sparse matrix: its index arrays do not fit its shape and data"
+        )
     matrix = matrix.tocsr()
-    return sp.csr_array((_as_real(matrix.data, name), matrix.indices, matrix.indptr), matrix.shape)
+    data = _as_real(matrix.data, name)
+    if data is matrix.data and data.size == matrix.nnz and isinstance(matrix, sp.csr_array):
+        return matrix
+    return sp.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _indices_are_sound(matrix: Any) -> bool:
+    """Whether following them stays in bounds. SciPy's own check may rewrite the matrix."""
+
+    def within(indices: NDArray[Any], size: int) -> bool:
+        if indices.shape != (len(matrix.data),) or indices.dtype.kind not in "iu":
+            return False
+        used = indices[: matrix.indptr[-1]] if matrix.format != "coo" else indices
+        return not used.size or bool(used.min() >= 0 and used.max() < size)
+
+    if matrix.format == "coo":
+        return all(map(within, matrix.coords, matrix.shape))
+    if matrix.format not in ("csr", "csc", "bsr"):
+        return True
+    major, minor = matrix.shape[::-1] if matrix.format == "csc" else matrix.shape
+    if matrix.format == "bsr":
+        major, minor = major // matrix.blocksize[0], minor // matrix.blocksize[1]
+    indptr = matrix.indptr
+    return bool(
+        indptr.shape == (major + 1,)
+        and indptr[0] == 0
+        and (indptr[:-1] <= indptr[1:]).all()
+        and indptr[-1] <= len(matrix.data)
+        and within(matrix.indices, minor)
+    )
 
 
 def as_tolerance(value: Any, name: str) -> float:
@@ -91,8 +113,8 @@ def as_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
 
 
 def open_ended(side: Any, infinity: float) -> Any:
-    """Replace each None in one side of the bounds by `infinity`."""
+    """Replace each None in one side of the bounds by `infinity`, and unwrap a lone number."""
     array = np.asarray(side)
-    if array.dtype != object:
-        return array
-    return [infinity if end is None else end for end in array.flat]
+    if array.dtype == object:
+        array = np.array([infinity if end is None else end for end in array.flat])
+    return array.item() if array.size == 1 else array

@@ -32,7 +32,7 @@ def as_symmetric(P: Any) -> Matrix:
     if np.abs(right - left).max() <= 1e-13 * np.abs(right).max():
         return P
     skew = abs(P - P.T)
-    if skew.max() > 1e-5 * abs(P).max():
+    if skew.max() > 1e-5 * abs(P + P.T).max():
         i, j = np.unravel_index(skew.argmax(), P.shape)
         raise ValueError(
             f"P must be symmetric, but P[{i}, {j}] = {P[i, j]} and P[{j}, {i}] = {P[j, i]}. If it "

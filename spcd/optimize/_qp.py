@@ -126,6 +126,8 @@ def _sides(bounds: Any) -> tuple[Any, Any]:
     if isinstance(bounds, Bounds):
         bounds = bounds.lb, bounds.ub
     try:
+        if isinstance(bounds, list) and all(isinstance(item, tuple) for item in bounds):
+            raise ValueError  # a pair per variable, which for two variables would be misread
         lower, upper = (None, None) if bounds is None else bounds
     except (TypeError, ValueError):
         raise ValueError(

@@ -63,6 +63,9 @@ def test_duplicates_add_up_and_inputs_stay_as_they_were(wrap, expected):
 
 def test_symmetric_only_to_rounding():
     assert_allclose(solve_qp(P + 1e-7 * np.eye(3, k=1), 0, rng=0).x, X, atol=1e-5)
+    unsorted = sp.csr_array(([1 + 1e-7, 2, 3, 1], [1, 0, 1, 0], [0, 2, 4]))
+    assert_allclose(solve_qp(unsorted, 0, rng=0).x, [2 / 3, 1 / 3], atol=1e-5)
+    assert_array_equal(unsorted.indices, [1, 0, 1, 0])
 
 
 def test_no_stored_entries_make_a_linear_program():
@@ -140,6 +143,8 @@ def broken(format, field, values):
         ({"bounds": (1, 0)}, ValueError, "infeasible.*variable 0"),
         ({"bounds": (0, np.nan)}, ValueError, "upper bound contains NaN"),
         ({"bounds": [(0, 1)] * 3}, ValueError, "one pair"),
+        ({"P": np.eye(2), "bounds": [(0, 1)] * 2}, ValueError, "one pair"),
+        ({"x0": [1]}, ValueError, "x0 must be"),
         ({"method": "smo"}, ValueError, "ac2cd, rcd, rcd-weighted, mvp"),
         ({"method": "mvp", "accelerate": True}, ValueError, "accelerate"),
         ({"method": "rcd-weighted", "P": np.diag([1, 0, 1])}, ValueError, "curvature is 0"),
