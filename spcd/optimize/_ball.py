@@ -70,13 +70,15 @@ def enclosing_ball(
     squares = rows.power(2).sum(axis=1) if sp.issparse(rows) else np.einsum("ij,ij->i", rows, rows)
 
     # The center is the weighted mean of the points that has the greatest variance. The squared
-    # radius errs by at most twice the gap, and the radius is at least half the spread.
+    # radius errs by at most twice the gap, and the radius is at least half of any distance.
+    start = np.arange(squares.size) == squares.argmax()
+    longest = (squares - 2 * (rows @ combine(start * 1.0, rows))).max() + squares.max()
     result = solve_qp(
         Gram(rows),
         -squares / 2,
-        x0=np.arange(squares.size) == squares.argmax(),
+        x0=start,
         rtol=0,
-        atol=rtol * (spread / unit / 2) ** 2,
+        atol=rtol * longest / 4,
         maxiter=maxiter,
         rng=rng,
         progress=progress and "ball",

@@ -268,7 +268,8 @@ cdef class AlmostCyclic(Descent):
             if self.gap <= self.f.tol:
                 return 0
             self.step_worst()
-            self.pivot = self.seen.at_low if self.seen.at_low >= 0 else self.active[0]
+            # With neither extreme, only loose variables can move, and any pivot will do.
+            self.pivot = self.seen.at_low if self.seen.at_low >= 0 else max(self.seen.at_high, 0)
         self.sweep()
         gap = gap_of(self.seen)
         if self.f.unbounded:

@@ -7,9 +7,10 @@ from libc.string cimport memset
 from spcd.optimize._objective cimport clip
 
 cdef double POLISH_FALL = 1e-2  # a run stops once its residual has fallen by this factor,
+cdef double LEAP_FALL = 1e-1  # or by this one within a leap,
 cdef Py_ssize_t POLISH_STEPS = 2000  # or after this many steps
-cdef double LEAP_AFTER = 40  # a leap waits until the solve has cost this many visits of the face,
-cdef double LEAP_SHARE = 8  # and gives up at this multiple of the cost so far
+cdef double LEAP_AFTER = 20  # a leap waits until the solve has cost this many visits of the face,
+cdef double LEAP_SHARE = 8  # and gives up at this multiple of the cost so far,
 cdef double NEARLY_FLAT = 1e-8  # or at a direction with this share of its terms' curvature
 
 cdef enum:  # how a run ended, if not at a bound
@@ -182,7 +183,8 @@ cdef class PolishedQuadratic(Quadratic):
         for steps in range(min(4 * size, POLISH_STEPS)):
             norm = take_multiplier(face, size, &worst)
             if steps == 0:
-                goal = max(POLISH_FALL * worst, 0.25 * self.tol, self.noise)
+                goal = (POLISH_FALL if bounded else LEAP_FALL) * worst
+                goal = max(goal, 0.25 * self.tol, self.noise)
             if not (worst > goal and norm > 0):
                 break
             beta, previous = norm / previous, norm

@@ -183,6 +183,13 @@ def test_constraint_of_zeros_leaves_only_the_bounds(rule):
     assert_allclose(result.x, [0, 0.5, 1])
 
 
+@every_rule
+def test_only_the_variables_outside_the_constraint_can_move(rule):
+    P, bounds = np.array([[2, 1, 1], [1, 2, 0], [1, 0, 2]]), ([-np.inf, -np.inf, 0], [9, 9, 1])
+    result = solve_qp(P, [-4, -3, 5], a=[0, 0, 1], bounds=bounds, rng=0, **rule)
+    assert_allclose(result.x, 1, atol=1e-4)
+
+
 def test_small_coefficients_do_not_loosen_the_test_of_the_other_variables():
     P = np.array([[2, 0, 0, 0], [0, 2, 0, 0], [0, 0, 2, 1], [0, 0, 1, 2]])
     result = solve_qp(P, [0, 0, -3, -3], a=[1e-9, 1e-9, 0, 0], b=1e-9, rng=0)
@@ -233,6 +240,21 @@ def test_ill_conditioned_problem_takes_few_sweeps():
     parabola = np.arange(1, n + 1) * np.arange(n, 0, -1)
     assert result.success
     assert_allclose(result.x, parabola / parabola.sum(), rtol=1e-5)
+
+
+@pytest.mark.parametrize("upper", [np.inf, 0.02])
+@pytest.mark.parametrize("seed", range(3))
+def test_ill_conditioned_problem_with_many_active_bounds_takes_few_sweeps(upper, seed):
+    rng = np.random.default_rng(seed)
+    F = np.hstack([rng.normal(size=(400, 10)), np.diag(rng.uniform(0.1, 0.3, 400))])
+    q, a, seen = -0.005 * rng.random(400), rng.uniform(0.5, 2, 400), []
+    options = {"rtol": 0, "atol": 1e-10, "maxiter": 400, "callback": seen.append, "rng": seed}
+    result = solve_qp(Gram(F), q, a=a, bounds=(0, upper), **options)
+    X = np.array(seen)
+    assert gap(result.x, F @ (F.T @ result.x) + q, a, 0, upper) <= 1.1e-10
+    assert 0 <= X.min() <= X.max() <= upper
+    assert_allclose(X @ a, 1, rtol=1e-13)
+    assert (np.diff(((X @ F) ** 2).sum(axis=1) / 2 + X @ q) < 1e-16).all()
 
 
 @every_rule
