@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import nnls
 
-from spcd.gallery._constrained import gaussian_points
+from spcd.gallery import gaussian_points
 from spcd.optimize import enclosing_ball
 
 SQUARE = np.array([[0, 0], [0, 1], [1, 0], [1, 1]] * 2)

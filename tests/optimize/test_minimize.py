@@ -16,7 +16,7 @@ from scipy.optimize import (
 )
 from scipy.special import logsumexp, softmax, xlogy
 
-from spcd.gallery._constrained import separable_problem
+from spcd.gallery import separable_problem
 from spcd.optimize import ac2cd
 
 N = 8

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import Bounds, LinearConstraint, linprog, minimize
 
-from spcd.gallery._constrained import indefinite_simplex_problem
+from spcd.gallery import indefinite_simplex_problem
 from spcd.optimize import Gram, solve_qp
 
 FORMS = {
