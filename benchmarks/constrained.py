@@ -7,27 +7,29 @@ Every time includes set-up. All three parts together take a few minutes, nearly 
 
 import argparse
 import math
+import operator
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from common import DATA, best_over_threads, best_time, environment, markdown_table, report
+from common import DATA, Timing, best_over_threads, best_time, environment, markdown_table, report
 
-from spcd.gallery import poisson
-from spcd.gallery._constrained import gaussian_points
+from spcd.gallery import gaussian_points, poisson
 from spcd.optimize import Gram, enclosing_ball, solve_qp
 
 SVM_SETS = ["heart_scale", "a1a", "svmguide1", "mushrooms", "w8a", "a9a"]
 QP_KINDS = ["dense", "factor", "sparse"]
 ACCURACY = 1e-6
 TOLERANCES = [10.0**-k for k in range(1, 12)]
+by_time = operator.attrgetter("seconds")
 
 
 def svm_row(name: str) -> list[Any]:
-    """Fit at C = 1 and tol = 1e-3. SVC gets the better of the sparse and the dense X."""
+    """Fit at C = 1 and tol = 1e-3. On small sets, SVC may take X dense if that is faster."""
     from sklearn.datasets import load_svmlight_file
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.svm import SVC, LinearSVC
@@ -37,19 +39,27 @@ def svm_row(name: str) -> list[Any]:
     X, y = load_svmlight_file(DATA / "svm" / f"{name}.gz")
     X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
 
-    def fit(model: Any, data: Any = X) -> Any:
-        return best_time(lambda: model.fit(data, y), budget=0.5)
+    def fit(model: Any, data: Any, budget: float) -> Timing:
+        return best_time(lambda: model.fit(data, y), budget)
 
     def dual(model: Any) -> str:
         w = model.dual_coef_ @ X[model.support_]
         return f"{(w @ w.T).sum() / 2 - abs(model.dual_coef_).sum():.4f}"
 
-    fits = sorted((fit(LinearSVM(random_state=seed)) for seed in range(3)), key=lambda f: f.seconds)
-    ours = fits[1]
-    svc = min((fit(SVC(kernel="linear"), data) for data in (X, X.toarray())), key=lambda f: f[0])
+    # Short fits take turns, so that a slow spell of the machine falls on all of them.
+    seeds = [LinearSVM(random_state=seed) for seed in range(3)]
+    entrants = [(model, X) for model in seeds]
+    entrants += [(SVC(kernel="linear"), X)]
+    if math.prod(X.shape) < 10**6:
+        entrants += [(SVC(kernel="linear"), X.toarray())]
+    rounds, deadline = [], time.perf_counter() + 2
+    while not rounds or time.perf_counter() < deadline:
+        rounds.append([fit(model, data, budget=0.02) for model, data in entrants])
+    best = [min(timings, key=by_time) for timings in zip(*rounds, strict=True)]
+    ours, svc = sorted(best[:3], key=by_time)[1], min(best[3:], key=by_time)
     liblinear = LinearSVC(loss="hinge", tol=1e-3, max_iter=100_000, random_state=0)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        seconds = fit(liblinear).seconds
+        seconds = fit(liblinear, X, budget=0.5).seconds
     cut_short = "*" if liblinear.n_iter_ >= liblinear.max_iter else ""
     times = [ours.seconds, svc.seconds, svc.seconds / ours.seconds, f"{seconds:.3g}{cut_short}"]
     return [name, *times, dual(ours.value), dual(svc.value)]
@@ -69,8 +79,8 @@ def ball_part() -> list[str]:
     rows = []
     for label, shift in ("N(0, I)", 0.0), ("the same, shifted by 1e8", 1e8):
         points = gaussian_points(40_000, 400, rng=0) + shift
-        product = best_over_threads(lambda points=points: points @ points[0], budget=0.5).seconds
-        seconds, (center, radius) = best_over_threads(lambda p=points: enclosing_ball(p), 1.5)
+        product = best_over_threads(partial(np.matmul, points, points[0]), 0.5).seconds
+        seconds, (center, radius) = best_over_threads(partial(enclosing_ball, points), 1.5)
         if np.linalg.norm(points - center, axis=1).max() > radius:
             raise SystemExit("the ball misses a point")
         rows.append([label, seconds, product, seconds / product, f"{radius**2:.4f}"])
@@ -122,7 +132,7 @@ Attempts = Iterator[tuple[float, np.ndarray]]
 
 def spcd_attempts(P: Any, q: np.ndarray) -> Attempts:
     for tol in TOLERANCES:
-        seconds, result = best_over_threads(lambda tol=tol: solve_qp(P, q, rtol=tol, rng=0))
+        seconds, result = best_over_threads(partial(solve_qp, P, q, rtol=tol, rng=0), 0.5)
         yield seconds, result.x
 
 
@@ -184,7 +194,9 @@ def qp_row(kind: str) -> list[Any]:
 
     cone = as_cone(P, q)
     ours = seconds_of(lambda: spcd_attempts(P, q))
-    osqp = best_time(lambda: seconds_of(lambda: osqp_attempts(cone)), budget=1.0).value
+    osqp = seconds_of(lambda: osqp_attempts(cone))
+    if osqp < 0.5:
+        osqp = min(seconds_of(lambda: osqp_attempts(cone)) for _ in range(5))
     clarabel = seconds_of(lambda: clarabel_attempts(cone, minimum))
     return [kind, int(np.count_nonzero(best)), ours, osqp, osqp / ours, clarabel, clarabel / ours]
 
