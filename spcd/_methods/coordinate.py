@@ -111,7 +111,7 @@ class CoordinateDescent(Method):
             dtype=self._dtype,
             conjugated=conjugated,
             estimate=start.norm,
-            columns=self._A.n if rule.rescales and start.guess is not None else 0,
+            other_columns=self._A.n if rule.rescales and start.guess is not None else 0,
         )
 
     def _order(self, start: Start) -> steps.Order:
@@ -157,6 +157,8 @@ class CoordinateRun(Run):
         The steps between two comparisons of the estimate with the target.
     per_call : int
         The most steps in one call of the kernel.
+    other_columns : int
+        The columns read outside the kernel.
     """
 
     kernel: steps.Steps
@@ -166,26 +168,33 @@ class CoordinateRun(Run):
     dtype: np.dtype
     conjugated: bool
     estimate: float
-    columns: int
+    other_columns: int
 
     def advance(self, iterations: int, target: float) -> int:
         return -(-self.take(iterations * self.epoch, target) // self.epoch)
 
     def take(self, count: int, target: float) -> int:
         """Take `count` steps, or fewer on reaching `target` or a breakdown. Return how many."""
-        kernel = self.kernel
-        begin, reads = kernel.steps, kernel.reads
-        every = min(self.test_every, 2**62)
+        kernel, begin, every = self.kernel, self.kernel.steps, min(self.test_every, 2**62)
         while (left := count - (kernel.steps - begin)) > 0:
             if kernel.run(min(left, self.per_call), target, every, _DIVERGED):
                 break
-        self.estimate = kernel.norm
-        self.columns += kernel.reads - reads
-        if kernel.indefinite:
+        self._take_stock()
+        return kernel.steps - begin
+
+    def move(self, indices: Array, amounts: Array, columns: int) -> None:
+        """Add `amounts`, which took `columns` to find, to some entries of a real correction."""
+        self.other_columns += columns
+        self.kernel.move(indices, amounts)
+        self._take_stock()
+
+    def _take_stock(self) -> None:
+        self.estimate = self.kernel.norm
+        self.columns = self.other_columns + self.kernel.reads
+        if self.kernel.indefinite:
             self.breakdown = Status.NOT_POSITIVE_DEFINITE
         elif not self.estimate < _DIVERGED:
             self.breakdown = Status.DIVERGED
-        return kernel.steps - begin
 
     def correction(self) -> Array:
         return self._vector(self.kernel.correction())

@@ -1,7 +1,6 @@
 """``auto`` on full columns: greedy steps while they promise to finish first, then CG."""
 
 import math
-import statistics
 from dataclasses import replace
 from typing import Any
 
@@ -10,19 +9,23 @@ import scipy.sparse as sp
 
 from .._system import EntryMatrix, Form, Needs, SparseMatrix, System, arguments
 from .._types import Array
+from . import working_set
 from .base import Method, Options, Row, Run, Start
 from .cg import ConjugateGradients
 from .coordinate import CoordinateDescent, CoordinateRun, Move, Pick, Rule
 
 # Below this order, watching the steps costs more than CG's whole solve.
 _LEAST_ORDER = 128
-# The residual is sampled this often in an epoch. A decision falls at every fourth sample from
-# the eighth on, and rests on the later half of the samples so far.
-_SAMPLES = 32
-_FIRST_DECISION, _DECISION_EVERY = 8, 4
+# The residual is sampled this often in an epoch. At every fourth sample the run is reviewed, from
+# the later half of the samples so far; the first review never ends the steps.
+_SAMPLES, _REVIEW_EVERY = 32, 4
 
-# The time of an epoch of greedy steps, in CG iterations. BLAS reads a stored matrix faster than
-# steps can, whereas computing a column costs both methods the same.
+# Steps are concentrated if, by the second review, the coordinates that they have touched are at
+# most this share of their number. They remain so while those are at most this share of n.
+_SHARE_OF_STEPS, _SHARE_OF_ORDER = 0.8, 0.4
+
+# The time of an epoch of greedy steps, in CG iterations. Threaded BLAS reads a stored matrix faster
+# than steps can, whereas computing a column costs both methods the same.
 _EPOCH_COST = {Form.DENSE: 4.0, Form.COLUMNS: 1.0}
 # What CG is expected to do: spend some iterations on outlying eigenvalues, then gain so many
 # digits in each. Steps that do well across all coordinates show a well-conditioned bulk, on which
@@ -74,7 +77,8 @@ class _Run(Run):
         self._cg = None if steps else method.cg.start(start)
         self._before: Array | float = 0.0  # the correction that CG adds to
         self._spacing = method.matrix.n // _SAMPLES
-        self._digits: list[float] = []
+        self._samples: list[tuple[float, float]] = []  # the work in epochs, and the digits gained
+        self._concentrated = False
         self.estimate = start.norm
 
     def advance(self, iterations: int, target: float) -> int:
@@ -96,38 +100,60 @@ class _Run(Run):
             to_sample = self._spacing - run.kernel.steps % self._spacing
             count = run.take(min(to_sample, epochs * n - taken), target)
             taken += count
+            behind = count == to_sample and self._review(run, target)
             if run.estimate <= target:
                 break
-            if run.breakdown or (count == to_sample and self._falls_behind(run, target)):
-                self._hand_over(run)
+            if behind or run.breakdown:
+                self._hand_over(run, target)
                 return max(taken - 1, 0) // n
         return -(-taken // n)
 
-    def _falls_behind(self, run: CoordinateRun, target: float) -> bool:
-        """Take a sample and, if a decision is due, say whether CG would reach `target` sooner."""
-        self._digits.append(-math.log10(run.estimate))
-        samples, n = len(self._digits), self._method.matrix.n
-        if samples < _FIRST_DECISION or samples % _DECISION_EVERY:
+    def _review(self, run: CoordinateRun, target: float) -> bool:
+        """Take a sample and act on it. Return whether CG would reach `target` sooner."""
+        if run.breakdown or run.estimate <= target:
             return False
-        concentrated = run.kernel.touched <= min(run.kernel.steps / 2, n / 4)
-        if concentrated and samples < _SAMPLES:
+        A, touched = self._method.matrix, run.kernel.touched
+        self._samples.append((run.columns / A.n, -math.log10(run.estimate)))
+        reviews, early = divmod(len(self._samples), _REVIEW_EVERY)
+        if early:
             return False
-        recent = self._digits[samples // 2 - 1 :]
-        per_epoch = statistics.linear_regression(range(len(recent)), recent).slope * _SAMPLES
-        to_go = math.log10(run.estimate / target)
-        cg_cost = _CG_DELAY + to_go / (
-            _CG_DIGITS_CONCENTRATED if concentrated else _CG_DIGITS_SPREAD
-        )
-        return to_go * _EPOCH_COST[self._method.matrix.form] > per_epoch * cg_cost
+        self._concentrated |= reviews <= 2 and touched <= _SHARE_OF_STEPS * run.kernel.steps
+        self._concentrated &= touched <= _SHARE_OF_ORDER * A.n
 
-    def _hand_over(self, run: CoordinateRun) -> None:
+        (began, before), (now, after) = (
+            self._samples[len(self._samples) // 2 - 1],
+            self._samples[-1],
+        )
+        to_go = math.log10(run.estimate / target)
+        epochs = to_go * (now - began) / (after - before) if after > before else math.inf
+        digits = _CG_DIGITS_CONCENTRATED if self._concentrated else _CG_DIGITS_SPREAD
+        # Concentrated steps speed up as they find their coordinates, so they get an epoch's grace.
+        on_trial = now - self._samples[0][0] >= 1 if self._concentrated else reviews > 1
+        if on_trial and epochs * _EPOCH_COST[A.form] > _CG_DELAY + to_go / digits:
+            return True
+        if self._concentrated and working_set.pays(A, touched, epochs):
+            working_set.solve(A, run, target)
+        return False
+
+    def _hand_over(self, run: CoordinateRun, target: float) -> None:
         start = self._start
-        # After a breakdown A is not definite, and CG is better off without the steps.
-        if not run.breakdown and run.estimate < start.norm:
+        if self._worth_keeping(run, target):
             self._before = run.correction()
             residual = run.remainder().astype(start.residual.dtype, copy=False)
             start = Start(residual, arguments.norm(residual), None, start.random)
         self._cg = self._method.cg.start(start)
+
+    def _worth_keeping(self, run: CoordinateRun, target: float) -> bool:
+        """Whether CG should go on from the steps' iterate, and not from where they began.
+
+        Steps spread the residual over eigenvectors that b may lack, which can cost CG half as many
+        iterations again. So a first epoch that is cut short must have come halfway, not counting
+        the early fall along the dominant eigenvector, which CG gets at once.
+        """
+        if run.breakdown or run.estimate >= self._start.norm:
+            return False
+        halfway = (self._samples[0][1] - math.log10(target)) / 2
+        return run.kernel.steps > self._method.matrix.n or self._samples[-1][1] >= halfway
 
     def correction(self) -> Array:
         if self._cg:

@@ -29,8 +29,7 @@ def test_steps_that_win_are_kept(form):
     A, b = sparse_solution()
     auto, rule, cg = (spcd.Solver(form(A), m).solve(b, rtol=1e-9) for m in ("auto", "H-R", "cg"))
     assert auto.method == "rescaled" and relative_residual(A, auto.x, b) <= 1e-9
-    assert_array_equal(auto.x, rule.x)
-    assert auto.columns < cg.columns / 10
+    assert auto.columns <= 1.2 * rule.columns and auto.columns < cg.columns / 10
 
 
 @pytest.mark.parametrize("form", [np.asarray, by_columns])
@@ -79,3 +78,33 @@ def test_an_indefinite_matrix_with_a_positive_diagonal_is_solved_as_by_cg():
     result = spcd.Solver(A).solve(b, maxiter=20)
     assert result.success and result.method == "cg"
     assert relative_residual(A, result.x, b) <= 1e-5
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize(("kind", "rtol"), [(np.float64, 1e-9), (np.float32, 1e-6)])
+def test_a_sparse_solution_that_rescaling_does_not_help_is_finished_on_its_block(kind, rtol, order):
+    A, _ = gallery.rescaling_example(3, N, rng=0)
+    x = np.zeros(N)
+    x[::10] = np.random.default_rng(0).uniform(0.5, 2, N // 10) * (-1) ** np.arange(N // 10)
+    A = A.astype(kind, order=order)
+    b, xs = A @ x, [np.zeros(N)]
+    auto = spcd.Solver(A).solve(b, rtol=rtol, callback=xs.append)
+    rule = spcd.Solver(A, "rescaled").solve(b, rtol=rtol)
+    assert auto.method == "rescaled" and relative_residual(A, auto.x, b) <= rtol
+    assert auto.columns - N < (rule.columns - N) / 2  # N are for the true residual
+    assert (np.diff(np.sum((xs - x) @ A * (xs - x), axis=1)) < 0).all()
+    assert_array_equal(spcd.Solver(A).solve(b, rtol=rtol).x, auto.x)
+
+
+def test_cg_starts_afresh_after_a_short_trial_and_goes_on_after_a_long_one():
+    A, b = gallery.rescaling_example(4, N, rng=0)
+    assert_array_equal(spcd.Solver(A).solve(b).x, spcd.Solver(A, "cg").solve(b).x)
+
+    A, b = gallery.rescaling_example(2, N, low=0, high=1, rng=0)
+    xs = []
+    result = spcd.Solver(by_columns(A)).solve(b, rtol=1e-10, history=True, callback=xs.append)
+    rule = spcd.Solver(A, "rescaled").solve(b, rtol=0, maxiter=result.nit, history=True)
+    shared = np.argmin(np.isclose(result.history, rule.history, rtol=1e-6))
+    assert result.success and result.method == "cg" and shared > 1
+    errors = xs[: shared + 2] - np.linalg.solve(A, b)
+    assert (np.diff(np.sum(errors @ A * errors, axis=1)) < 0).all()

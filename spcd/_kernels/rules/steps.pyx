@@ -130,9 +130,9 @@ cdef class Steps:
         const double[::1] inverse, weight
         Py_ssize_t age  # steps since the last refresh
         double peak     # the largest term in the running norm since then
-        unsigned char[::1] seen
+        unsigned char[::1] seen  # which columns have been read
+        readonly Py_ssize_t touched  # how many those are
         readonly int64_t steps, reads
-        readonly Py_ssize_t touched  # how many different columns have been read
         readonly bint indefinite
 
     def __init__(self, Columns columns not None, Order order not None, r, inverse, weight):
@@ -162,6 +162,10 @@ cdef class Steps:
         """The iterate, as a new array."""
         return np.array(self.z)
 
+    def support(self):
+        """The coordinates that have been stepped on, in ascending order."""
+        return np.flatnonzero(self.seen)
+
     def remainder(self):
         """The running residual, as a new array."""
         return np.array(self.r[:len(self.z)])
@@ -189,6 +193,20 @@ cdef class Steps:
         finally:
             self.columns.hire(0)
         return stop
+
+    def move(self, const Py_ssize_t[::1] indices, const double[::1] amounts):
+        """Add `amounts` to the entries `indices` of a real iterate. This counts as no step."""
+        cdef Py_ssize_t k
+        if self.residual.is_complex or len(indices) != len(amounts):
+            raise ValueError("a move needs a real matrix, and an amount for each index")
+        if not 0 <= np.min(indices, initial=0) <= np.max(indices, initial=0) < self.residual.n:
+            raise IndexError("an index is out of range")
+        with nogil:
+            self.refresh()
+            for k in range(indices.shape[0]):
+                self.z[indices[k]] += amounts[k]
+                self.read(indices[k], amounts[k], 0)
+            self.refresh()
 
     cdef inline void tidy(self) noexcept nogil:
         """Count a step, and refresh if that is due. Once in n steps, O(n) work costs little."""
