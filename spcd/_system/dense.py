@@ -10,8 +10,9 @@ from .._types import Array
 from . import arguments
 from .matrix import EntryMatrix, Form, check_square
 
-# Entries in a band of rows that stays in the second-level cache while it is used twice.
-_BAND = 2**16
+# Entries in a band of rows whose copy stays in the second-level cache, and in one that is read in
+# place and is large enough for BLAS to share among its threads.
+_BAND, _WIDE_BAND = 2**16, 2**20
 
 
 class DenseMatrix(EntryMatrix):
@@ -29,17 +30,18 @@ class DenseMatrix(EntryMatrix):
         if not self._looks_hermitian and not all(np.isfinite(b).all() for _, b in self._bands()):
             arguments.check_finite(array, name)
 
-    def _bands(self) -> Iterator[tuple[slice, Array]]:
+    def _bands(self, entries: int = _BAND) -> Iterator[tuple[slice, Array]]:
         """Contiguous bands of rows of A or, in Fortran order, of Aᵀ."""
         lines = self.array if self.array.flags.c_contiguous else self.array.T
-        height = max(1, _BAND // max(self.n, 1))
+        height = max(1, entries // max(self.n, 1))
         for begin in range(0, self.n, height):
             yield slice(begin, begin + height), lines[begin : begin + height]
 
     def _probe(self) -> bool:
-        """Whether Av = Aᴴv for one irregular v: proof enough that A is finite and Hermitian.
+        """Whether Lv = Uᴴv for one irregular v: proof enough that A is finite and Hermitian.
 
-        This reads A once, in order. Comparing entries with their mirror images would not.
+        L and U are the block triangles of A, so this is the work of one product, and reads A in
+        order. Comparing entries with their mirror images would not.
         """
         with np.errstate(all="ignore"):
             root = np.sqrt(np.abs(self.diagonal), dtype=np.float64)
@@ -48,10 +50,10 @@ class DenseMatrix(EntryMatrix):
             v[::2] *= -1
             v = v.astype(arguments.double_type(self.dtype))
             gap = np.zeros_like(v)
-            for rows, band in self._bands():
+            for rows, band in self._bands(_WIDE_BAND if v.dtype == self.dtype else _BAND):
                 band = band.astype(v.dtype, copy=False)
-                gap[rows] += band @ v
-                gap -= (v[rows] @ band).conj()
+                gap[rows] += band[:, : rows.stop] @ v[: rows.stop]
+                gap[rows.start :] -= (v[rows] @ band[:, rows.start :]).conj()
             return bool((np.abs(gap) <= self.rounding * root).all())
 
     def multiply(self, x: Array) -> Array:
