@@ -4,7 +4,6 @@ With x* a solution, the rates of the coordinate rules describe D(x) = (x − x*)
 that takes a matrix works on a dense copy in O(n³) time, so it suits orders up to a few thousand.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
+from ._methods import arcsine
 from .gallery._permutations import check_invariant, permutation_invariant
 
 __all__ = [
@@ -250,7 +250,7 @@ def arcsine_rate(cond: float) -> float:
     """
     if not cond >= 1:
         raise ValueError(f"cond is {cond}; a condition number is at least 1")
-    return (1 - 2 / (math.sqrt(cond) + 1)) ** 2
+    return arcsine.rate(cond)
 
 
 def _epoch_matrix(A: NDArray[Any]) -> NDArray[Any]:
