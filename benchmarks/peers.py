@@ -57,7 +57,8 @@ def _cg(A: sp.csr_array, b: np.ndarray, M: Any = None) -> Answer:
 
 
 def _jacobi(A: sp.csr_array, b: np.ndarray) -> Answer:
-    return _cg(A, b, sla.LinearOperator(A.shape, (1 / A.diagonal()).__mul__, dtype=A.dtype))
+    inverse = 1 / A.diagonal()
+    return _cg(A, b, sla.LinearOperator(A.shape, lambda r: inverse * r, dtype=A.dtype))
 
 
 def _ic0_preconditioner(A: sp.csr_array) -> sla.LinearOperator:

@@ -27,7 +27,9 @@ import time, spcd
 from measure import measure, right_hand_side
 from peers import PEERS, Peer
 
-A = spcd.gallery.poisson((5, 5))
+# Long enough for NumPy to reuse a temporary in place, which would spoil a careless peer.
+A = spcd.gallery.poisson(40_000)
+A.setdiag(4)
 b = right_hand_side(A)
 answer = [measure(PEERS[name], A, b, 0) for name in ("spcd", "cg", "jacobi", "splu")]
 for solve, limit in [
