@@ -2,7 +2,7 @@
 
     python benchmarks/constrained.py [svm] [ball] [qp] [--only NAME ...]
 
-Every time includes set-up. All three parts together take a few minutes, nearly all in the peers.
+Every time includes set-up. All three parts together take several minutes, nearly all in the peers.
 """
 
 import argparse
@@ -29,7 +29,7 @@ by_time = operator.attrgetter("seconds")
 
 
 def svm_row(name: str) -> list[Any]:
-    """Fit at C = 1 and tol = 1e-3. On small sets, SVC may take X dense if that is faster."""
+    """Fit at C = 1 and tol = 1e-3. SVC gets the better of the sparse and the dense X."""
     from sklearn.datasets import load_svmlight_file
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.svm import SVC, LinearSVC
@@ -49,9 +49,7 @@ def svm_row(name: str) -> list[Any]:
     # Short fits take turns, so that a slow spell of the machine falls on all of them.
     seeds = [LinearSVM(random_state=seed) for seed in range(3)]
     entrants = [(model, X) for model in seeds]
-    entrants += [(SVC(kernel="linear"), X)]
-    if math.prod(X.shape) < 10**6:
-        entrants += [(SVC(kernel="linear"), X.toarray())]
+    entrants += [(SVC(kernel="linear"), data) for data in (X, X.toarray())]
     rounds, deadline = [], time.perf_counter() + 2
     while not rounds or time.perf_counter() < deadline:
         rounds.append([fit(model, data, budget=0.02) for model, data in entrants])

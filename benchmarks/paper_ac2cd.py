@@ -41,7 +41,7 @@ class Run(NamedTuple):
 
     fun: float
     nit: float
-    seconds: float
+    seconds: float  # of CPU time, on one thread
     trace: list[tuple[float, float]]  # seconds and objective after each iteration
 
 
@@ -64,15 +64,15 @@ def run(solve: Solve, method: str, goal: float | None = None) -> Run:
     trace = []
 
     def callback(intermediate_result: OptimizeResult) -> None:
-        trace.append((time.perf_counter() - start, intermediate_result.fun))
+        trace.append((time.process_time() - start, intermediate_result.fun))
         if goal is not None and intermediate_result.fun <= goal:
             raise StopIteration
 
-    start = time.perf_counter()
+    start = time.process_time()
     result = solve(method, GAP if goal is None else 0.0, callback)
     if not (result.success or result.status == 99):
         raise SystemExit(f"{method}: {result.message}")
-    return Run(result.fun, result.nit, time.perf_counter() - start, trace)
+    return Run(result.fun, result.nit, time.process_time() - start, trace)
 
 
 def convex(solve: Solve, methods: list[str]) -> dict[str, Run]:
@@ -157,7 +157,7 @@ def plot(cases: list[Case]) -> None:
             seconds, values = np.transpose(outcome.trace)
             error = np.maximum((values - reference) / (1 + abs(reference)), CLOSE / 10)
             (lines[method],) = ax.loglog(seconds, error, color=COLOURS[method])
-        ax.set(title=label, xlabel="seconds", ylim=(CLOSE, None))
+        ax.set(title=label, xlabel="CPU seconds", ylim=(CLOSE, None))
     axes[0, 0].set_ylabel("error in the objective")
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=5, frameon=False)
     figure.savefig(result_path("paper_ac2cd.png"), dpi=90)
@@ -179,7 +179,7 @@ def main() -> None:
         for label, runs in cases
         for method, (fun, nit, seconds, _) in runs.items()
     ]
-    table = markdown_table(["problem", "method", "objective", "iterations", "seconds"], rows)
+    table = markdown_table(["problem", "method", "objective", "iterations", "CPU, s"], rows)
     report("paper_ac2cd.md", table, environment())
     if traced := [(label, runs) for label, runs in cases if runs["paper"].trace]:
         plot(traced)
