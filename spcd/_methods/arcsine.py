@@ -57,7 +57,7 @@ class Arcsine(Method):
             self.nbytes = self._scaling.nbytes
 
     def start(self, start: Start) -> Run:
-        return _Run(_Course(self._descent(start.residual), start))
+        return _Run(_Course(self._descent(start.residual), start), start.earlier.get("spectrum"))
 
     def _descent(self, b: Array) -> Descent:
         if self._scaling is None:
@@ -81,7 +81,7 @@ class _Course:
     def __init__(self, descent: Descent, start: Start) -> None:
         self.descent, self.norm = descent, start.norm
         self.low, self.high, self.sign = math.inf, 0.0, 1.0
-        self.inner_products = 0
+        self.inner_products: int = start.earlier.get("inner_products", 0)
         self.breakdown: Status | None = None
         self._target = self._next_test = 0.0
         # The machine precision of the products: an operator works in the solution's type.
@@ -200,8 +200,9 @@ class _Course:
 class _Run(Run):
     tracks_residual = False
 
-    def __init__(self, course: _Course) -> None:
+    def __init__(self, course: _Course, spectrum: tuple[float, float] | None) -> None:
         self._course, self.estimate = course, course.norm
+        self._earlier_ends = spectrum or ()
         self._betas: Iterator[Array] | None = None
         self._due: Array | None = None
 
@@ -224,9 +225,11 @@ class _Run(Run):
 
     def details(self) -> dict[str, Any]:
         course = self._course
-        ends = sorted(float(course.sign * end) for end in (course.low, course.high))
+        ends = [*self._earlier_ends]
+        if course.high:
+            ends += [float(course.sign * end) for end in (course.low, course.high)]
         return {
-            "spectrum": tuple(ends) if course.high else None,
+            "spectrum": (min(ends), max(ends)) if ends else None,
             "inner_products": course.inner_products,
         }
 
