@@ -1,0 +1,234 @@
+"""The door to a distributed solve."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._driver import Plan, Settings, drive
+from .._methods import canonical_name
+from .._methods.base import Options
+from .._result import SolveResult
+from .._system import System, arguments, as_matrix, prepare
+from .._types import Array
+from .._warn import warn
+from . import _input, _methods
+from ._group import MPI, Group
+from ._matrix import DistributedMatrix
+
+
+def solve(
+    A_rows: Any,
+    b_rows: ArrayLike,
+    x0: ArrayLike | str | None = None,
+    *,
+    comm: Any = None,
+    method: str = "auto",
+    rtol: float = 1e-5,
+    atol: float = 0.0,
+    maxiter: int | None = None,
+    M: Any = None,
+    callback: Callable[[Array], object] | None = None,
+    omega: float | None = None,
+    rng: Any = None,
+    workers: int = 1,
+    history: bool = False,
+) -> SolveResult:
+    """Solve ``A x = b`` together with the other ranks, and give a full result.
+
+    Parameters
+    ----------
+    A_rows, b_rows, x0, comm, method, rtol, atol, maxiter, M, callback, omega, rng, workers
+        As for `cd_solve`.
+    history : bool, optional
+        Record the norm of the whole residual after each iteration.
+
+    Returns
+    -------
+    SolveResult
+        Its `x` is this rank's part. The other fields are the same on every rank.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import spcd
+    >>> from mpi4py import MPI
+    >>> A = spcd.gallery.poisson((20, 20))
+    >>> result = spcd.mpi.solve(A, np.ones(400), comm=MPI.COMM_SELF, method="arcsine")
+    >>> result.success, result.inner_products < result.nit
+    (True, True)
+    """
+    with Group(MPI.COMM_WORLD if comm is None else comm) as group:
+        rows = group.each(_input.checked_rows, A_rows)
+        n, order = rows.shape
+        B = group.each(arguments.right_hand_sides, b_rows, n, rows.dtype)
+        options = group.each(_options, n, M, omega, workers)
+        name = group.each(_name, method, options)
+        settings = group.each(
+            Settings.checked, order, rtol, atol, maxiter, callback, rng, history, False
+        )
+        starts, A_type, x_type, k = _input.partition(group, rows, B)
+        _input.agree(
+            group,
+            **{"the presence of M": M is not None, "omega": options.omega, "method": name},
+            **{key: getattr(settings, key) for key in ("rtol", "atol", "maxiter", "history")},
+        )
+        B = B.astype(x_type, copy=False) if n else np.empty((0, k), x_type)
+        X0 = group.each(_guesses, x0, B, options)
+        guessed, watched = group.sum(np.array([X0 is not None, callback is not None], float))
+        if guessed and X0 is None:
+            X0 = np.zeros_like(B)
+        if watched:
+            shared = functools.partial(group.each, callback or (lambda _: None))
+            settings = dataclasses.replace(settings, callback=shared)
+        A = DistributedMatrix.from_rows(group, starts, rows, A_type)
+        del rows
+        plan, fall_back = _plans(A, name, options)
+        return drive(plan, B, X0, settings, fall_back)
+
+
+def _options(n: int, M: Any, omega: Any, workers: Any) -> Options:
+    local = None if M is None else as_matrix(M, "M")
+    if local is not None and local.n != n:
+        raise ValueError(f"M has order {local.n}, but this rank holds {n} rows of A")
+    omega = None if omega is None else arguments.relaxation(omega)
+    return Options(local, omega, workers=arguments.worker_count(workers))
+
+
+def _name(method: Any, options: Options) -> str:
+    """A name in the table of methods, or "auto" if the solve may turn to plain cg."""
+    name = canonical_name(method)
+    if name == "auto":
+        if options.M is None and options.omega is None:
+            return name
+        name = "sweep-cg" if options.M is None else "cg"
+    if name not in _methods.TABLE:
+        raise ValueError(
+            f"method {name!r} does not run on MPI; choose from auto, {', '.join(_methods.TABLE)}"
+        )
+    for option in ("M", "omega"):
+        if getattr(options, option) is not None and option != _methods.TABLE[name][1]:
+            raise ValueError(f"method {name!r} cannot use {option}; leave it out")
+    return name
+
+
+def _guesses(x0: Any, B: Array, options: Options) -> Array | None:
+    M = options.M
+    if M and M.n and M.dtype.kind == "c" and B.dtype.kind != "c":
+        raise TypeError("M is complex, but A and b are real; pass a real M or a complex b")
+    return arguments.guesses(x0, B, M.multiply if M else np.asarray)
+
+
+def _plans(
+    A: DistributedMatrix, name: str, options: Options
+) -> tuple[Plan, Callable[[], Plan] | None]:
+    """The plan to begin with and, as in `spcd.Solver`, what ``"auto"`` does if it breaks down."""
+
+    def system_for(name: str) -> System:
+        return System(A, A) if options.M else prepare(A, _methods.TABLE[name][0])
+
+    def plain(note: str | None = None) -> Plan:
+        return _methods.plan("cg", system_for("cg"), options, note)
+
+    first = "sweep-cg" if name == "auto" else name
+    system = system_for(first)
+    if system.defect is None:
+        return _methods.plan(first, system, options), plain if name == "auto" else None
+    if name != "auto":
+        raise ValueError(f"method {name!r} cannot be used, because {system.defect}")
+    A.group.each(warn, f"{system.defect}. Trying plain cg, which may fail")
+    return plain(system.defect), None
+
+
+def cd_solve(
+    A_rows: Any,
+    b_rows: ArrayLike,
+    x0: ArrayLike | str | None = None,
+    *,
+    comm: Any = None,
+    method: str = "auto",
+    rtol: float = 1e-5,
+    atol: float = 0.0,
+    maxiter: int | None = None,
+    M: Any = None,
+    callback: Callable[[Array], object] | None = None,
+    omega: float | None = None,
+    rng: Any = None,
+    workers: int = 1,
+) -> tuple[Array, int]:
+    """Solve ``A x = b`` together with the other ranks. Every rank of `comm` must call this.
+
+    Parameters
+    ----------
+    A_rows : sparse array or matrix, shape (n_local, n)
+        This rank's rows of a symmetric definite A, with global column numbers. Rank 0 has the
+        first rows, rank 1 the next, and so on. A rank may have none.
+    b_rows : array_like, shape (n_local,) or (n_local, k)
+        The same rows of the right-hand sides.
+    x0 : array_like or "Mb", optional
+        The same rows of the starting guess; zero by default.
+    comm : mpi4py.MPI.Intracomm, optional
+        By default ``COMM_WORLD``. The solve sends its messages on a copy.
+    method : {"auto", "sweep-cg", "cg", "arcsine"}, optional
+        ``"sweep-cg"`` is CG with each rank's sweeps over its own rows as the preconditioner.
+        ``"auto"`` means that, or ``"cg"`` if M is given or A fails the checks for sweeps.
+        ``"arcsine"`` takes more iterations, but only O(log k) global sums in k of them.
+    rtol, atol, maxiter, omega
+        As for `spcd.cd_solve`, and the same on every rank. Norms are of the whole vectors.
+    M : sparse array or matrix, ndarray or LinearOperator, optional
+        This rank's block, (n_local, n_local), of a block-diagonal preconditioner.
+    callback : callable, optional
+        Called after each iteration with this rank's part of x, on the ranks that give one. If it
+        raises ``StopIteration`` on any rank, all stop. It costs a global sum an iteration.
+    rng : optional
+        Checked, for likeness with `spcd.cd_solve`. These methods draw no random numbers.
+    workers : int, optional
+        The most threads for this rank to use.
+
+    Returns
+    -------
+    x : ndarray
+        This rank's part of the solution.
+    info : int
+        As for `spcd.cd_solve`, and the same on every rank: 0 if the true residual passes.
+
+    Raises
+    ------
+    ValueError, TypeError
+        On every rank, if an argument is malformed on any, or if the ranks disagree. Errors from
+        `callback` and M, and Ctrl-C, reach every rank as well.
+
+    See Also
+    --------
+    solve : The same with a full result.
+
+    Examples
+    --------
+    Under ``mpiexec``, each rank solves for its own share of the rows:
+
+    >>> import numpy as np
+    >>> import spcd
+    >>> from mpi4py import MPI
+    >>> comm = MPI.COMM_WORLD
+    >>> rows = np.array_split(np.arange(900), comm.size)[comm.rank]
+    >>> A_rows = spcd.gallery.poisson((30, 30))[rows]
+    >>> x, info = spcd.mpi.cd_solve(A_rows, np.ones(len(rows)), rtol=1e-8)
+    >>> info
+    0
+    """
+    shared = {"comm": comm, "method": method, "M": M, "omega": omega, "workers": workers}
+    result = solve(
+        A_rows,
+        b_rows,
+        x0,
+        rtol=rtol,
+        atol=atol,
+        maxiter=maxiter,
+        callback=callback,
+        rng=rng,
+        **shared,
+    )
+    return result.x, result.info
