@@ -41,8 +41,8 @@ class DistributedMatrix(EntryMatrix):
     def from_rows(cls, group: Group, starts: Array, rows: Any, dtype: np.dtype) -> Self:
         """Split this rank's checked CSR rows, which begin at row ``starts[group.rank]``."""
         ends = map(int, starts[group.rank : group.rank + 2])
-        ghosts, *parts = group.each(_split, rows, *ends, dtype)
-        return cls(Halo(group, starts, ghosts), *parts)
+        ghosts, block, border, coupling = group.each(_split, rows, *ends, dtype)
+        return cls(Halo(group, starts, ghosts), block, border, coupling)
 
     def multiply(self, x: Array) -> Array:
         x = x.astype(arguments.double_type(x.dtype), copy=False)

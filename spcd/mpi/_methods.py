@@ -1,6 +1,7 @@
 """The serial methods, set up on a distributed matrix."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,9 +12,8 @@ from .._methods.cg import ConjugateGradients
 from .._methods.descent import Descent, FusedDescent
 from .._operator import SweepOperator
 from .._sweeps.relaxation import Character
-from .._system import Form, Matrix, Needs, OperatorMatrix, System
+from .._system import Form, Matrix, Needs, System
 from .._types import Array
-from ._group import Group
 from ._matrix import DistributedMatrix
 
 #: What each method asks of A, and the one of M and omega that it can use.
@@ -28,12 +28,13 @@ def plan(name: str, system: System, options: Options, note: str | None = None) -
     """Set up a method of `TABLE`. Columns take turns, because they share the communicator."""
     A = system.matrix
     assert isinstance(A, DistributedMatrix)
-    omega = None
+    omega, M = None, options.M
     if name == "sweep-cg":
         omega = options.omega or _relaxation(A)
-        options = dataclasses.replace(options, M=A.group.each(_sweeps, A, omega, options.workers))
-    if options.M is not None:
-        options = dataclasses.replace(options, M=_LocalPreconditioner(A.group, options.M))
+        M = _LocalPreconditioner(A, A.group.each(_sweeps, A, omega, options.workers))
+    elif M is not None:
+        M = _LocalPreconditioner(A, M.multiply)
+    options = dataclasses.replace(options, M=M)
     kind: type[Method] = _Arcsine if name == "arcsine" else ConjugateGradients
     method = A.group.each(kind, system, options)
     # The product takes complex vectors, so a complex b is not split into two solves.
@@ -47,8 +48,8 @@ def _relaxation(A: DistributedMatrix) -> float:
     return float(A.group.sum(np.array([own * A.n]))[0] / A.order) if A.order else 1.0
 
 
-def _sweeps(A: DistributedMatrix, omega: float, workers: int) -> Matrix:
-    return OperatorMatrix(SweepOperator(A.block.to_scipy(), omega=omega, workers=workers), "M")
+def _sweeps(A: DistributedMatrix, omega: float, workers: int) -> Callable[[Array], Array]:
+    return SweepOperator(A.block.to_scipy(), omega=omega, workers=workers).matvec
 
 
 class _LocalPreconditioner(Matrix):
@@ -56,13 +57,13 @@ class _LocalPreconditioner(Matrix):
 
     form = Form.OPERATOR
 
-    def __init__(self, group: Group, M: Matrix) -> None:
-        self._group, self._M = group, M
-        self.dtype, self.n, self.order, self.entries = M.dtype, M.n, M.order, M.entries
+    def __init__(self, A: DistributedMatrix, apply: Callable[[Array], Array]) -> None:
+        self._group, self._apply = A.group, apply
+        self.dtype, self.n, self.order, self.entries = A.dtype, A.n, A.order, A.entries
 
     def multiply(self, x: Array) -> Array:
         with self._group.holding():
-            return self._M.multiply(x)
+            return np.ascontiguousarray(self._apply(x), x.dtype)
         return np.zeros_like(x)
 
 

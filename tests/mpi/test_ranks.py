@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from mpi import rank_cases
 from mpi.rank_cases import BAD, DISAGREEING, GRID, METHODS, RTOL, SPLITS, SYSTEMS, B, N
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import cg
-from support import absent, need, relative_residual
+from support import ROOT, absent, need, relative_residual
 
 import spcd
 from spcd import Status
@@ -170,8 +171,12 @@ def test_bad_input_on_one_rank_raises_on_all(ranks, name):
 
 
 def test_errors_name_their_rank(ranks):
-    for error in ranks.outcomes(("bad", "short b")) if ranks.size > 1 else ():
-        assert f"rank {ranks.size - 1}" in error.__notes__[0]
+    for error in ranks.outcomes(("bad", "short b")):
+        notes = "".join(getattr(error, "__notes__", []))
+        assert (f"rank {ranks.size - 1}" in notes) == (ranks.size > 1)
+
+
+def test_defects_that_span_ranks_are_named(ranks):
     ranks.assert_raised("triangle", ValueError, "only its lower triangle")
     ranks.assert_raised("refused", ValueError, f"A[0, {N - 1}]")
 
@@ -196,13 +201,10 @@ def test_one_callback_stops_all(ranks):
     assert result.residual == pytest.approx(np.linalg.norm(B - GRID @ x))
 
 
-def test_auto_turns_to_plain_cg(ranks):
-    indefinite = GRID - 1.7 * sp.eye_array(N)
-    for name, A, warning in (
-        ("nonsymmetric", rank_cases.NONSYMMETRIC, "not symmetric"),
-        ("indefinite", indefinite, None),
-    ):
-        ranks.assert_solved(name, A, warning=warning)
+def test_auto_solves_what_plain_cg_does(ranks):
+    result = ranks.assert_solved("nonsymmetric", rank_cases.NONSYMMETRIC, warning="not symmetric")
+    assert result.method == "cg"
+    ranks.assert_solved("indefinite", GRID - 1.7 * sp.eye_array(N))
 
 
 @pytest.mark.parametrize("name", ["mixed", "dense rows"])
@@ -229,3 +231,10 @@ def test_no_rank_holds_a_whole_vector(ranks, method):
     info, peak = ranks.outcomes(("memory", method))[-1]
     assert info == 0
     assert (peak < 100_000) == (ranks.size > 1)  # Less than a byte for each row.
+
+
+def test_example_of_the_manual(tmp_path):
+    page = (ROOT / "docs" / "parallel.md").read_text(encoding="utf-8")
+    (code,) = re.findall(r"```python\n(# mpiexec.*?)```", page, re.DOTALL)
+    (tmp_path / "example.py").write_text(code, encoding="utf-8")
+    assert mpiexec(2, "example.py", cwd=tmp_path) is None
