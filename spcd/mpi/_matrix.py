@@ -19,6 +19,8 @@ class DistributedMatrix(EntryMatrix):
 
     Attributes
     ----------
+    begin : int
+        The first of the rows.
     block : SparseMatrix
         The square part of the rows, in this rank's own columns.
     border : ndarray
@@ -35,7 +37,7 @@ class DistributedMatrix(EntryMatrix):
         self.n, self.order = block.n, int(halo.starts[-1])
         self.dtype, self.diagonal, self.entries = block.dtype, block.diagonal, block.entries
         self.reduce = self.group.sum
-        self._begin = int(halo.starts[self.group.rank])
+        self.begin = int(halo.starts[self.group.rank])
 
     @classmethod
     def from_rows(cls, group: Group, starts: Array, rows: Any, dtype: np.dtype) -> Self:
@@ -61,7 +63,7 @@ class DistributedMatrix(EntryMatrix):
 
     def first(self, mask: Array) -> int | None:
         row = super().first(mask)
-        return self._first_given(None if row is None else self._begin + row)
+        return self._first_given(None if row is None else self.begin + row)
 
     def _first_given(self, value: Any) -> Any:
         """The value of the lowest rank that has one other than None."""
@@ -72,53 +74,53 @@ class DistributedMatrix(EntryMatrix):
 
     def entry(self, i: int, j: int) -> complex:
         value = None
-        if 0 <= (row := i - self._begin) < self.n:
-            if 0 <= j - self._begin < self.n:
-                value = self.block.entry(row, j - self._begin)
+        if 0 <= (row := i - self.begin) < self.n:
+            if 0 <= j - self.begin < self.n:
+                value = self.block.entry(row, j - self.begin)
             else:
-                rows, columns, data = self._outer_entries()
+                rows, columns, data = self.outer_entries()
                 value = data[(rows == row) & (self.halo.ghosts[columns] == j)].sum()
         return self._first_given(value)
 
-    def _outer_entries(self) -> tuple[Array, Array, Array]:
+    def outer_entries(self) -> tuple[Array, Array, Array]:
         """The local row, the place among the ghosts, and the value of each entry of `coupling`."""
         C = self.coupling
         return self.border.repeat(np.diff(C.indptr)), C.indices, C.data
 
     def unequal_pair(self) -> tuple[int, int] | None:
-        rows, columns, data = self._outer_entries()
+        rows, columns, data = self.outer_entries()
         root = np.sqrt(np.abs(self.diagonal), dtype=float)
         scale = np.maximum(root[rows] * self.halo.fetch(root)[columns], np.abs(data))
         with np.errstate(over="ignore"):
             unequal = np.abs(data - self._mirror_images().conj()) > self.rounding * scale
         pair = self.block.unequal_pair()
         if pair is not None:
-            pair = self._begin + pair[0], self._begin + pair[1]
+            pair = self.begin + pair[0], self.begin + pair[1]
         elif (k := super().first(unequal)) is not None:
-            pair = self._begin + int(rows[k]), int(self.halo.ghosts[columns[k]])
+            pair = self.begin + int(rows[k]), int(self.halo.ghosts[columns[k]])
         return self._first_given(pair)
 
     def _mirror_images(self) -> Array:
         """A[j, i] for each entry A[i, j] of `coupling`."""
-        rows, columns, data = self._outer_entries()
+        rows, columns, data = self.outer_entries()
         ghosts = self.halo.ghosts
         order = np.argsort(columns)
         cuts = np.searchsorted(columns[order], [part.stop for part in self.halo.owners.values()])
         messages = [
-            (ghosts[columns[k]], self._begin + rows[k], data[k]) for k in np.split(order, cuts)[:-1]
+            (ghosts[columns[k]], self.begin + rows[k], data[k]) for k in np.split(order, cuts)[:-1]
         ]
         keys = rows * len(ghosts) + columns  # They rise, as the rows are sorted.
         images = np.zeros_like(data)
         for own, other, values in self.halo.tell_owners(messages):
-            known, place = _look_up(ghosts, other)
-            stored, k = _look_up(keys, (own[known] - self._begin) * len(ghosts) + place)
+            known, place = look_up(ghosts, other)
+            stored, k = look_up(keys, (own[known] - self.begin) * len(ghosts) + place)
             images[k] = values[known][stored]
         return images
 
     def sides(self) -> tuple[Array, Array]:
         left, right = self.block.sides()
-        rows, columns, data = self._outer_entries()
-        before = self.halo.ghosts[columns] < self._begin
+        rows, columns, data = self.outer_entries()
+        before = self.halo.ghosts[columns] < self.begin
         left[rows[before & (data != 0)]] = right[rows[~before & (data != 0)]] = True
         return left, right
 
@@ -127,14 +129,14 @@ class DistributedMatrix(EntryMatrix):
         return type(self)(self.halo, block, self.border, self.coupling * factor)
 
     def detached(self, rows: Array) -> Self:
-        own, columns, _ = self._outer_entries()
+        own, columns, _ = self.outer_entries()
         coupling = self.coupling.copy()
         coupling.data[rows[own] | self.halo.fetch(rows)[columns]] = 0
         block = self.group.each(self.block.detached, rows)
         return type(self)(self.halo, block, self.border, coupling)
 
 
-def _look_up(rising: Array, values: Array) -> tuple[Array, Array]:
+def look_up(rising: Array, values: Array) -> tuple[Array, Array]:
     """Which of the values the array holds, and where it holds those."""
     places = np.searchsorted(rising, values)
     found = places < np.searchsorted(rising, values, side="right")

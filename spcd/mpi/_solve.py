@@ -173,7 +173,7 @@ def cd_solve(
     comm : mpi4py.MPI.Intracomm, optional
         By default ``COMM_WORLD``. The solve sends its messages on a copy.
     method : {"auto", "sweep-cg", "cg", "arcsine"}, optional
-        ``"sweep-cg"`` is CG with each rank's sweeps over its own rows as the preconditioner.
+        ``"sweep-cg"`` is CG with each rank's sweeps, over its rows and halo, as preconditioner.
         ``"auto"`` means that, or ``"cg"`` if M is given or A fails the checks for sweeps.
         ``"arcsine"`` takes more iterations, but only O(log k) global sums in k of them.
     rtol, atol, maxiter, omega

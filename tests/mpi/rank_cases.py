@@ -32,6 +32,13 @@ def scattered():
     return sp.csr_array(C + sp.diags_array(1 + abs(C).sum(axis=1)))
 
 
+def banded():
+    """A Hermitian matrix with thin halos, in which rows two ranks apart also touch."""
+    C = sp.diags_array([-1 + 0.3j, -0.5j], offsets=[1, 2], shape=(N, N)).tolil()
+    C[13, 28] = C[0, N - 1] = 0.4
+    return sp.csr_array(C + C.conj().T + sp.diags_array(4 + B**2))
+
+
 def changed(*entries, A=GRID):
     A = A.toarray()
     for place, value in entries:
@@ -223,7 +230,8 @@ def cases():
         yield ("bad", name), partial(solve, last=last)
     for name, last in DISAGREEING.items():
         yield ("disagreeing", name), partial(solve, last=last)
-    yield "omega", partial(solve, omega=1.3, maxiter=4)
+    for A in (banded, scattered):
+        yield ("omega", A.__name__), partial(solve, A=A(), omega=1.3, maxiter=2)
     yield "stop", partial(solve, last=with_callback(StopIteration()))
     yield "mixed", partial(solve, last=lambda A, b: {"A_rows": A.tocoo().astype(int), "x0": b})
     yield "dense rows", partial(solve, A=GRID.toarray())

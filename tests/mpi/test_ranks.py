@@ -141,15 +141,21 @@ def test_iterates_are_the_serial_ones(ranks, method):
     assert ranks.assert_solved(("M", method), A).nit == serial.nit
 
 
-def test_preconditioner_is_each_ranks_ssor(ranks):
+@pytest.mark.parametrize(("name", "ghost_share"), [("banded", 1), ("scattered", 0)])
+def test_preconditioner_is_each_ranks_ssor(ranks, name, ghost_share):
+    """The sweeps take in a thin halo, with a third of the owner's share, but not a thick one."""
+    A, M = getattr(rank_cases, name)().toarray(), np.zeros((N, N), complex)
     owner = np.searchsorted(N * np.arange(ranks.size) // ranks.size, np.arange(N), side="right")
-    blocks = GRID.toarray() * np.equal.outer(owner, owner)
-    E = np.diag(blocks.diagonal() / 1.3)
-    lower = E + np.tril(blocks, -1)
-    expected, _ = cg(GRID, B, maxiter=4, M=np.linalg.inv(lower @ np.linalg.solve(E, lower.T)))
-    x, result = ranks.result("omega")
+    own = np.equal.outer(np.unique(owner), owner)
+    shares = np.where(own, 3, ghost_share * (own @ abs(A) > 0))
+    for weights in np.sqrt(shares / shares.sum(axis=0)):
+        place, w = np.ix_(weights > 0, weights > 0), weights[weights > 0]
+        E = np.diag(A[place].diagonal() / 1.3)
+        lower = E + np.tril(A[place], -1)
+        M[place] += np.outer(w, w) * np.linalg.inv(lower @ np.linalg.solve(E, lower.conj().T))
+    x, result = ranks.result(("omega", name))
     assert result.omega == 1.3
-    assert_allclose(x, expected, atol=1e-12)
+    assert_allclose(x, cg(A, B + 0j, rtol=0, maxiter=2, M=M)[0], atol=1e-12)
 
 
 def test_counts_of_sums(ranks):
