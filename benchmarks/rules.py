@@ -104,7 +104,7 @@ def dense_epoch() -> list[str]:
         os.environ["SPCD_SIMD"] = level
         for method in "greedy", "rescaled", "rescaled-best":
             with threadpool_limits(1):
-                epoch = seconds_per_iteration(spcd.Solver(A, method, workers=workers), b, 8, 2)
+                epoch = seconds_per_iteration(spcd.Solver(A, method, workers=workers), b, 6, 3)
             rows.append([method, level, workers, 1e3 * epoch, epoch / alone, epoch / best])
     del os.environ["SPCD_SIMD"]
     header = ["method", "SPCD_SIMD", "workers", "ms", "products, one thread", "products, best"]
@@ -185,6 +185,30 @@ def kernel(n: int = 50_000, rtol: float = 1e-4) -> list[str]:
     ]
 
 
+def work(rtol: float = 1e-6, most: int = 3000) -> list[str]:
+    """The columns that each method reads, on small problems that tell the methods apart."""
+    example, rng = gallery.rescaling_example, np.random.default_rng(0)
+    grid, uniform = gallery.poisson((25, 20)), gallery.permutation_invariant(500, 0.5)
+    problems = {
+        "Poisson": (grid, rng.random(500)),
+        "δ = 0.5": (uniform, uniform @ rng.standard_normal(500)),
+        "low rank": example(1, low=0, high=1, rng=0),
+        "sparse x": example(3, rng=0),
+        "full x": example(4, rng=0),
+        "kernel": example(5, delta=100, rng=0),
+    }
+    rows = []
+    for method in spcd.METHODS:
+        rows.append([f"`{method}`"])
+        for A, b in problems.values():
+            result = spcd.Solver(A, method).solve(b, rtol=rtol, maxiter=most, rng=0)
+            rows[-1].append(f"{result.columns / len(b):,.0f}" if result.success else "–")
+    return [
+        f"Columns read to rtol {rtol:g}, over n = 500. A dash: not within {most:,} iterations.",
+        markdown_table(["method", *problems], rows),
+    ]
+
+
 def picture() -> list[str]:
     """Convergence on one problem that the rules win and one that they lose."""
     import matplotlib.pyplot as plt
@@ -214,6 +238,7 @@ PARTS: dict[str, Callable[[], list[str]]] = {
     "dense-epoch": dense_epoch,
     "sparse-step": sparse_step,
     "kernel": kernel,
+    "work": work,
     "picture": picture,
 }
 
