@@ -169,6 +169,8 @@ def solve_kernel_system(solver: str, n: int, rtol: float) -> list[Any]:
         seconds = time.perf_counter() - began
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         residual = np.linalg.norm(b - A @ x) / np.linalg.norm(b)
+    if not residual <= rtol:
+        raise RuntimeError(f"{solver} missed the tolerance, at {residual:.3e}")
     megabytes = peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
     return [label, seconds, columns, megabytes, f"{residual:.1e}"]
 
