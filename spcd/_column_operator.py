@@ -148,7 +148,7 @@ class ColumnOperator(LinearOperator):
         X = X.astype(np.result_type(dtype, np.float64))
         product = np.zeros(X.shape[::-1], X.dtype)
         for i in np.flatnonzero(X.any(axis=1)):
-            product += X[i, :, np.newaxis] * self.column(i, evict=False)
+            product += X[i, :, np.newaxis] * self.column(int(i), evict=False)
         return product.T.astype(dtype, copy=False)
 
     def _adjoint(self) -> "ColumnOperator":

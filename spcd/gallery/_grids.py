@@ -59,5 +59,5 @@ def poisson(shape: int | Sequence[int], *, dtype: DTypeLike = np.float64) -> sp.
 
     indptr = np.zeros(n + 1, index)
     np.cumsum(slots.sum(axis=1, dtype=index), out=indptr[1:])
-    indices = (np.arange(n, dtype=index)[:, np.newaxis] + offsets)[slots]
+    indices = np.add.outer(np.arange(n, dtype=index), offsets)[slots]
     return sp.csr_array((np.broadcast_to(stencil, slots.shape)[slots], indices, indptr), (n, n))
