@@ -1,5 +1,6 @@
 """Each rank's symmetric sweeps, as a preconditioner for the whole system."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ class LocalPreconditioner(Matrix):
 
     form = Form.OPERATOR
 
-    def __init__(self, A: DistributedMatrix, apply: Any) -> None:
+    def __init__(self, A: DistributedMatrix, apply: Callable[[Array], Array]) -> None:
         self._halo, self._apply = A.halo, apply
         self.dtype, self.n, self.order, self.entries = A.dtype, A.n, A.order, A.entries
 
@@ -55,7 +56,7 @@ class _Overlapping(LocalPreconditioner):
     Sweeps that stop dead at a cut would cost half as many iterations again on a grid.
     """
 
-    def __init__(self, A: DistributedMatrix, apply: Any) -> None:
+    def __init__(self, A: DistributedMatrix, apply: Callable[[Array], Array]) -> None:
         super().__init__(A, apply)
         halo, self._before = A.halo, _ghosts_before(A)
         total = np.full(A.n, float(_OWNER))
