@@ -1,3 +1,4 @@
+# cython: auto_pickle=False, autotestdict=False
 """Coordinate steps: which coordinate comes next, and how far to go along it."""
 
 import numpy as np
