@@ -5,7 +5,7 @@
 "paper" is AC2CD as published; "spcd" is spcd's default, which accelerates it. As in the paper,
 both stop at a gap of 0.1. On convex problems each baseline then runs until its objective is
 within 1e-6 of that of "paper"; on the others it too stops at a gap of 0.1. The default sizes take
-about two minutes. --full takes the paper's smallest, and far longer.
+about three minutes. --full takes the paper's smallest, and far longer.
 """
 
 import argparse
