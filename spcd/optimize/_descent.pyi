@@ -1,6 +1,9 @@
+from typing_extensions import disjoint_base
+
 from ._checks import Vector
 from ._objective import Objective
 
+@disjoint_base
 class Descent:
     def __init__(self, objective: Objective, seed: int) -> None: ...
     @property
@@ -13,8 +16,10 @@ class Descent:
 
 class MostViolating(Descent): ...
 
+@disjoint_base
 class RandomPairs(Descent):
     def __init__(self, objective: Objective, seed: int, weights: Vector | None = None) -> None: ...
 
+@disjoint_base
 class AlmostCyclic(Descent):
     def __init__(self, objective: Objective, seed: int, accelerate: bool) -> None: ...

@@ -1,7 +1,10 @@
 from typing import Any
 
+from typing_extensions import disjoint_base
+
 from ._checks import Vector
 
+@disjoint_base
 class Objective:
     value: float
     horizon: float
@@ -13,6 +16,7 @@ class Objective:
         self, x: Vector, a: Vector, lower: Vector, upper: Vector, curvature: Vector
     ) -> None: ...
 
+@disjoint_base
 class PythonObjective(Objective):
     def __init__(
         self, x: Vector, a: Vector, lower: Vector, upper: Vector, curvature: Vector, function: Any

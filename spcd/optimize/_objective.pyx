@@ -1,3 +1,4 @@
+# cython: auto_pickle=False, autotestdict=False
 """What the pair methods need to know of a problem."""
 
 from cpython.exc cimport PyErr_CheckSignals

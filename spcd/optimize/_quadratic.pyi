@@ -1,9 +1,11 @@
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import disjoint_base
 
 from ._checks import Vector
 from ._objective import Objective
 
+@disjoint_base
 class Quadratic(Objective):
     def __init__(
         self,
@@ -22,4 +24,5 @@ class Quadratic(Objective):
     @property
     def diagonal(self) -> Vector: ...
 
+@disjoint_base
 class PolishedQuadratic(Quadratic): ...
