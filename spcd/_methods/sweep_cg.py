@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from .._kernels.sweeps.eisenstat import Recurrence
 from .._result import Status
-from .._sweeps import Layout, layout, relaxation
+from .._sweeps import Layout, layout, nodal, relaxation
 from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
 from .._types import Array
 from .base import Method, Options, Row, Run, Start
@@ -106,11 +106,10 @@ def _set_up(A: SparseMatrix, omega: float | None, workers: int) -> tuple[float, 
         character = relaxation.Character.of(A)
         omega, easy = character.omega, character.easy
         if character.suits_cholesky:
-            inverse = relaxation.cholesky_reciprocal(A)
+            inverse = relaxation.cholesky_reciprocal(A, character.theta)
             shift = A.diagonal.real * inverse - 2
             return omega, _by_rows(A, inverse, shift, workers, easy)
-        starts = None if easy else layout.find_nodes(A)
-        if starts is not None and (found := layout.by_nodes(A, starts, omega, workers)):
+        if not easy and (found := nodal.by_nodes(A, omega, workers)):
             return omega, found
     inverse = relaxation.reciprocal(omega, A.diagonal.real)
     return omega, _by_rows(A, inverse, omega - 2, workers, easy)

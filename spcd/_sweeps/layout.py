@@ -4,20 +4,22 @@ import functools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from .._kernels import simd
-from .._kernels.sweeps import fill, nodes, order
+from .._kernels.sweeps import fill, order
 from .._kernels.sweeps.tiles import Tiles
 from .._system import SparseMatrix
 from .._types import Array
 
-# The fewest rows that are ordered together. Threads need longer chunks, to follow each other in.
-_CHUNK, _THREADED_CHUNK = 2048, 32768
-# Columns of the table of segments.
-_VALUES, _COLUMNS, _CHUNKS = 2, 4, 6
+Pair = tuple[Array, Array]
+
+# The columns of the table of segments that count values, column numbers and chunks.
+_SIZES = slice(2, 7)
+_TALLEST = 8
 # A tile's width and a column's number must fit their 28 and 31 bits.
 _MOST_ROWS, _LONGEST_ROW = 2**31 - 1, 2**28 - 1
 
@@ -28,8 +30,8 @@ class Layout:
 
     segments: Array
     tiles: Array
-    values: tuple[Array, Array]
-    columns: tuple[Array, Array]
+    values: Pair
+    columns: Pair
     rows: Array
     scale: Array
     shift: Array
@@ -38,7 +40,8 @@ class Layout:
     @functools.cached_property
     def compiled(self) -> Tiles:
         """The form that the kernels take."""
-        walk = simd.load("spcd._kernels.sweeps.walk").capsule()
+        module = "walk_complex" if self.scale.dtype.kind == "c" else "walk"
+        walk = simd.load(f"spcd._kernels.sweeps.{module}").capsule()
         return Tiles(
             walk,
             self.segments,
@@ -72,84 +75,26 @@ def by_rows(
     """Lay out CSR arrays in slices, with row i multiplied by ``scale[i]``.
 
     With `both_sides`, the columns are scaled and renumbered like the rows, for vectors in tile
-    order; without, they keep the user's numbers. An `easy` matrix keeps its order.
+    order; without, they keep the user's numbers.
     """
-    facts = _wavefronts(A.indptr, A.indices)
+    facts = wavefronts(A.indptr, A.indices)
     threads = A.threads(workers)
-    rows, tiles, segments = order.arrange(facts, None, A.entries, 0 if easy else _chunk(threads))
-    positions = _inverse(rows) if both_sides else None
-
-    def triangle(side: int) -> tuple[Array, Array]:
-        values = np.empty(segments[-1, _VALUES + side], scale.dtype)
-        columns = np.empty(len(values), np.int32)
-        arrays = A.indptr, A.indices, A.data
-        fill.fill_slices(
-            *arrays, side, facts[side], tiles[side], rows, scale, positions, values, columns
-        )
-        return values, columns
-
-    shift = shift.take(rows) if isinstance(shift, np.ndarray) else shift
-    return _assemble(triangle, segments, tiles, rows, scale.take(rows), shift, threads)
+    rows, tiles, segments = order.arrange(
+        facts, None, A.entries, 0 if easy else least_chunk(threads)
+    )
+    layout = unfilled(segments, tiles, rows, scale, shift, threads, np.empty)
+    positions = inverse(rows) if both_sides else None
+    arrays = A.indptr, A.indices, A.data, facts, tiles, rows, scale, positions
+    return filled(layout, functools.partial(fill.fill_slices, *arrays))
 
 
-def by_nodes(A: SparseMatrix, starts: Array, omega: float, workers: int) -> Layout | None:
-    """Lay out real symmetric CSR arrays, scaled so that each node's diagonal block is ωI.
-
-    Return None if a block is not positive definite, or if the scaling would fill too many zeros.
-    """
-    heights = np.diff(starts)
-    scale = np.zeros((A.n, heights.max()))
-    if not nodes.factor(A.indptr, A.indices, A.data, starts, omega, scale):
-        return None
-    node_of = np.repeat(np.arange(len(heights), dtype=np.int32), heights)
-    pointers, neighbours, widths = nodes.graph(A.indptr, A.indices, starts, node_of)
-    entries = int((widths.sum(axis=0, dtype=np.int64) * heights).sum())
-    if entries > 1.25 * A.entries:
-        return None
-    facts = _wavefronts(pointers, neighbours)
-    facts[:2] = widths
-    threads = A.threads(workers)
-    units, tiles, segments = order.arrange(facts, starts, entries, _chunk(threads))
-    heights = heights[units]
-    rows = np.arange(A.n, dtype=np.int32)
-    rows += np.repeat(starts[units + 1] - np.cumsum(heights, dtype=np.int32), heights)
-    positions = _inverse(rows)
-
-    def triangle(side: int) -> tuple[Array, Array]:
-        values = np.zeros(segments[-1, _VALUES + side])
-        columns = np.empty(segments[-1, _COLUMNS + side], np.int32)
-        pattern = starts, pointers, neighbours, units, tiles[side]
-        nodes.fill_nodes(
-            A.indptr, A.indices, A.data, side, *pattern, scale, positions, values, columns
-        )
-        return values, columns
-
-    return _assemble(triangle, segments, tiles, rows, scale.take(rows, axis=0), omega - 2, threads)
+def least_chunk(threads: int) -> int:
+    """The fewest rows that are ordered together. Threads need more, to follow each other in."""
+    return 32768 if threads > 1 else 2048
 
 
-def find_nodes(A: SparseMatrix) -> Array | None:
-    """The first row of each node, and n; or None if the rows do not fall into nodes."""
-    if A.dtype.kind == "c" or A.entries < 8 * A.n:
-        return None
-    marks, starts = np.full(A.n, -1, np.int32), np.empty(A.n + 1, np.int32)
-    # On a large matrix, three stretches of rows tell first whether to look at all of them.
-    stretches = [(A.n * k // 4, A.n * k // 4 + 200) for k in (1, 2, 3)] if A.n > 2400 else []
-    for trial in filter(None, [stretches, [(0, A.n)]]):
-        marks[:] = -1
-        count = sum(nodes.group(A.indptr, A.indices, *rows, marks, starts) for rows in trial)
-        if count * NODE_MIN > sum(end - begin for begin, end in trial):
-            return None
-    return starts[: count + 1]
-
-
-NODE_MIN = 1.4
-
-
-def _chunk(threads: int) -> int:
-    return _THREADED_CHUNK if threads > 1 else _CHUNK
-
-
-def _wavefronts(indptr: Array, indices: Array) -> Array:
+def wavefronts(indptr: Array, indices: Array) -> Array:
+    """Three numbers for each row: its lower entries, its upper entries and its wavefront."""
     n = len(indptr) - 1
     if n > _LONGEST_ROW and (n > _MOST_ROWS or np.diff(indptr).max() > _LONGEST_ROW):
         raise ValueError(
@@ -160,28 +105,45 @@ def _wavefronts(indptr: Array, indices: Array) -> Array:
     return facts
 
 
-def _inverse(rows: Array) -> Array:
+def inverse(rows: Array) -> Array:
+    """The inverse of a permutation."""
     positions = np.empty_like(rows)
-    fill.invert(rows, positions)
+    order.invert(rows, positions)
     return positions
 
 
-def _assemble(
-    triangle: Callable[[int], tuple[Array, Array]],
+def unfilled(
     segments: Array,
     tiles: Array,
     rows: Array,
     scale: Array,
     shift: Array | float,
     threads: int,
+    allocate: Callable[[int, np.dtype], Array],
 ) -> Layout:
-    if threads > 1:
-        with ThreadPoolExecutor(2) as pool:
-            lower, upper = pool.map(triangle, (0, 1))
+    """A layout with room for its entries. `scale` and `shift` are in the user's order."""
+    lower, upper, lower_columns, upper_columns, chunks = segments[-1, _SIZES].tolist()
+    # One block, because the system may then back it with huge pages, which are cheaper to touch.
+    room = -(-4 * (lower_columns + upper_columns) // scale.itemsize)
+    block = allocate(lower + upper + room, scale.dtype)
+    numbers = block[lower + upper :].view(np.int32)
+    values = block[:lower], block[lower : lower + upper]
+    columns = numbers[:lower_columns], numbers[lower_columns : lower_columns + upper_columns]
+    if isinstance(shift, np.ndarray):
+        shift = shift.take(rows).astype(scale.dtype, copy=False)
     else:
-        lower, upper = triangle(0), triangle(1)
-    if not isinstance(shift, np.ndarray):
-        shift = np.full(8, shift)  # One for each row of the tallest tile.
-    threads = max(1, min(threads, int(segments[-1, _CHUNKS])))
-    values, columns = zip(lower, upper, strict=True)
-    return Layout(segments, tiles, values, columns, rows, scale, shift, threads)
+        shift = np.array([shift] * _TALLEST, scale.dtype)
+    threads = max(1, min(threads, chunks))
+    return Layout(segments, tiles, values, columns, rows, scale.take(rows, 0), shift, threads)
+
+
+def filled(layout: Layout, kernel: Callable[[Pair, Pair, Array], None]) -> Layout:
+    """Let a kernel fill the layout's values and columns: a stretch of segments for each thread."""
+    work = functools.partial(kernel, layout.values, layout.columns)
+    if layout.threads == 1:
+        work(layout.segments)
+    else:
+        cuts = np.linspace(0, len(layout.segments) - 1, layout.threads + 1, dtype=int)
+        with ThreadPoolExecutor(layout.threads) as pool:
+            list(pool.map(work, (layout.segments[a : b + 1] for a, b in pairwise(cuts))))
+    return layout

@@ -45,7 +45,12 @@ class Character:
     @property
     def suits_cholesky(self) -> bool:
         """Whether the incomplete Cholesky diagonal should beat `omega`."""
-        return self.omega == 1 and self.positive < 0.05
+        return self.imbalance > 0.05 and self.positive < 0.01
+
+    @property
+    def theta(self) -> float:
+        """How much of the dropped fill the incomplete Cholesky diagonal should make up for."""
+        return max(0.0, 1 - (self.imbalance / 0.4) ** 3)
 
     @property
     def easy(self) -> bool:
@@ -58,9 +63,8 @@ def reciprocal(numerator: float, d: Array) -> Array:
     return np.divide(numerator, d, out=quotient, where=d != 0, dtype=quotient.dtype)
 
 
-def cholesky_reciprocal(A: SparseMatrix) -> Array:
-    """1/e for the diagonal e of the incomplete Cholesky factorisation that keeps A's triangles."""
+def cholesky_reciprocal(A: SparseMatrix, theta: float) -> Array:
+    """1/e for the diagonal e of an incomplete Cholesky factorisation that keeps A's triangles."""
     inverse = np.empty(A.n)
-    d = np.ascontiguousarray(A.diagonal.real, np.float64)
-    diagonal.incomplete_cholesky(A.indptr, A.indices, A.data, d, 0.99, inverse)
+    diagonal.incomplete_cholesky(A.indptr, A.indices, A.data, theta, inverse, np.empty(A.n))
     return inverse

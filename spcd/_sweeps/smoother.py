@@ -28,11 +28,11 @@ class Smoother:
         permutation: Array | None = None,
     ) -> None:
         self._directions = order != "backward", order != "forward"
-        self._zero_rows = np.flatnonzero(A.diagonal == 0)
         if permutation is not None:
             A = SparseMatrix(A.to_scipy()[permutation][:, permutation])
         A = A.by_rows()
-        self.layout = layout.by_rows(A, reciprocal(omega, A.diagonal), omega - 2, False, workers)
+        shift = 1 - omega if A.diagonal.all() else 1 - omega * (A.diagonal != 0)
+        self.layout = layout.by_rows(A, reciprocal(omega, A.diagonal), shift, False, workers)
         if permutation is not None:
             numbers = permutation.astype(np.int32)
             lower, upper = self.layout.columns
@@ -57,12 +57,8 @@ class Smoother:
         The arrays are C-contiguous, of type `dtype` and of one shape: a vector, or a block whose
         columns, if real, come in fours. `sums` is scratch, unused by one sweep `from_zero`.
         """
-        kept = x[self._zero_rows] if self._zero_rows.size else None
         sides = x.shape[1] if x.ndim == 2 else 1
         tiles, threads = self.layout.compiled, self.layout.threads
-        outcome = smooth.smooth(
+        return smooth.smooth(
             tiles, x, b, sums, sides, *self._directions, from_zero, count, enough, threads
         )
-        if kept is not None:
-            x[self._zero_rows] = kept
-        return outcome

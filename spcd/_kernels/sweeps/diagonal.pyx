@@ -48,15 +48,26 @@ def balance(const index[::1] indptr, const index[::1] indices, const stored[::1]
 
 
 def incomplete_cholesky(const index[::1] indptr, const index[::1] indices, const stored[::1] data,
-                        const double[::1] diagonal, double weight, double[::1] inverse):
-    """Write 1/eᵢ, where eᵢ = max(dᵢ − weight·Σⱼ<ᵢ |aᵢⱼ|²/eⱼ, dᵢ/2); 0 for a zero row."""
-    cdef Py_ssize_t i, k
-    cdef double total, size
+                        double theta, double[::1] inverse, double[::1] weight):
+    """Write 1/eᵢ, or 0 for a zero row, where eᵢ = dᵢ − Σⱼ<ᵢ |aᵢⱼ|·((1 − θ)|aᵢⱼ| + θuⱼ)/eⱼ.
+
+    uⱼ is the sum of the sizes of row j's upper entries, for which `weight` is scratch. θ = 0 keeps
+    A's diagonal, and θ = 1 keeps the row sums of an M-matrix.
+    """
+    cdef Py_ssize_t i, k, end
+    cdef double lower, upper, size, d
     with nogil:
-        for i in range(diagonal.shape[0]):
-            total, k = 0, indptr[i]
-            while k < indptr[i + 1] and indices[k] < i:
+        for i in range(inverse.shape[0]):
+            lower, upper, d, k, end = 0, 0, 0, indptr[i], indptr[i + 1]
+            while k < end and indices[k] < i:
                 size = abs(data[k])
-                total += size * inverse[indices[k]] * size
+                lower += size * ((1 - theta) * size + weight[indices[k]]) * inverse[indices[k]]
                 k += 1
-            inverse[i] = 1 / max(diagonal[i] - weight * total, diagonal[i] / 2) if diagonal[i] else 0
+            if k < end and indices[k] == i:
+                d = real_part(data[k])
+                k += 1
+            for k in range(k, end):
+                upper += abs(data[k])
+            weight[i] = theta * upper
+            # An M-matrix has e ≥ u. The margins keep e positive on a singular or any other one.
+            inverse[i] = 1 / max(d - 0.9999 * lower, 0.9 * min(upper, d), 1e-3 * d) if d else 0

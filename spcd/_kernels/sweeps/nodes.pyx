@@ -8,13 +8,23 @@ import numpy as np
 
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.string cimport memcmp
 
+from ..buffers cimport address
 from ..numbers cimport index
-from .tiles cimport KINDS, LOWER, TALLEST_NODE, UPPER, height_of, is_node
+from .tiles cimport KINDS, LOWER, TALLEST_NODE, UPPER, Segment, height_of, is_node
 
 ctypedef fused real:
     float
     double
+
+
+cdef inline bint repeats(const index[::1] indptr, const index[::1] indices,
+                         Py_ssize_t row) noexcept nogil:
+    """Whether a row has the pattern of the one above, which is not empty."""
+    cdef Py_ssize_t length = indptr[row + 1] - indptr[row]
+    return 0 < length == indptr[row] - indptr[row - 1] and 0 == memcmp(
+        &indices[indptr[row]], &indices[indptr[row - 1]], length * sizeof(index))
 
 
 def group(const index[::1] indptr, const index[::1] indices, Py_ssize_t begin, Py_ssize_t end,
@@ -29,6 +39,9 @@ def group(const index[::1] indptr, const index[::1] indices, Py_ssize_t begin, P
         while row < end:
             first, union = row, 0
             while row < min(end, first + TALLEST_NODE):
+                if row > first and repeats(indptr, indices, row):
+                    row += 1
+                    continue
                 length, new = indptr[row + 1] - indptr[row], 0
                 for k in range(indptr[row], indptr[row + 1]):
                     new += marks[indices[k]] != first
@@ -47,8 +60,8 @@ def group(const index[::1] indptr, const index[::1] indices, Py_ssize_t begin, P
 
 def graph(const index[::1] indptr, const index[::1] indices, const int32_t[::1] starts,
           const int32_t[::1] node_of):
-    """The sorted pattern among the nodes, and the rows in each node's lower and upper neighbours."""
-    cdef Py_ssize_t count = starts.shape[0] - 1, node, k, m, end = 0
+    """The sorted pattern among the nodes, and the rows in each one's lower and upper neighbours."""
+    cdef Py_ssize_t count = starts.shape[0] - 1, node, row, k, m, end = 0
     cdef int32_t other
     arrays = (np.zeros(count + 1, np.int64), np.empty(indices.shape[0], np.int32),
               np.zeros((2, count), np.int32))
@@ -57,9 +70,13 @@ def graph(const index[::1] indptr, const index[::1] indices, const int32_t[::1] 
     cdef int32_t[:, ::1] widths = arrays[2]
     with nogil:
         for node in range(count):
-            for k in range(indptr[starts[node]], indptr[starts[node + 1]]):
-                other = node_of[indices[k]]
-                if marks[other] != node:
+            for row in range(starts[node], starts[node + 1]):
+                if row > starts[node] and repeats(indptr, indices, row):
+                    continue
+                for k in range(indptr[row], indptr[row + 1]):
+                    other = node_of[indices[k]]
+                    if marks[other] == node:
+                        continue
                     marks[other] = node
                     if other != node:
                         widths[<int>(other > node), node] += starts[other + 1] - starts[other]
@@ -109,60 +126,92 @@ def factor(const index[::1] indptr, const index[::1] indices, const real[::1] da
     return True
 
 
-cdef inline void transform(const double[:, ::1] scale, Py_ssize_t first, int height, double* v,
-                           Py_ssize_t step, Py_ssize_t count, Py_ssize_t gap) noexcept nogil:
+cdef inline void multiply(const double* S, Py_ssize_t spread, int height, double* v,
+                          Py_ssize_t step, Py_ssize_t count, Py_ssize_t gap) noexcept nogil:
+    cdef double old[TALLEST_NODE]
+    cdef double total
+    cdef Py_ssize_t k
+    cdef int i, j
+    for k in range(count):
+        for i in range(height):
+            old[i] = v[i * step + k * gap]
+            total = S[i * spread + i] * old[i]
+            for j in range(i):
+                total += S[i * spread + j] * old[j]
+            v[i * step + k * gap] = total
+
+
+cdef void transform(const double* S, Py_ssize_t spread, int height, double* v, Py_ssize_t step,
+                    Py_ssize_t count, Py_ssize_t gap) noexcept nogil:
     """Multiply `count` vectors, `gap` apart and with entries `step` apart, by one node's S."""
-    cdef Py_ssize_t i, j, k
-    cdef double s
-    for i in range(height - 1, -1, -1):
-        s = scale[first + i, i]
-        for k in range(count):
-            v[i * step + k * gap] *= s
-        for j in range(i):
-            s = scale[first + i, j]
-            for k in range(count):
-                v[i * step + k * gap] += s * v[j * step + k * gap]
+    # A constant height unrolls the loops.
+    if height == 1:
+        multiply(S, spread, 1, v, step, count, gap)
+    elif height == 2:
+        multiply(S, spread, 2, v, step, count, gap)
+    elif height == 3:
+        multiply(S, spread, 3, v, step, count, gap)
+    elif height == 4:
+        multiply(S, spread, 4, v, step, count, gap)
+    elif height == 5:
+        multiply(S, spread, 5, v, step, count, gap)
+    else:
+        multiply(S, spread, 6, v, step, count, gap)
 
 
-def fill_nodes(const index[::1] indptr, const index[::1] indices, const real[::1] data, int side,
+def fill_nodes(const index[::1] indptr, const index[::1] indices, const real[::1] data,
                const int32_t[::1] starts, const int64_t[::1] pointers,
-               const int64_t[::1] neighbours, const int32_t[::1] order,
-               const uint32_t[::1] tiles, const double[:, ::1] scale,
-               const int32_t[::1] positions, double[::1] values, int32_t[::1] columns):
-    """Fill the zeros `values`, and `columns`, with one triangle of S A Sᵀ, for nodes in `order`."""
+               const int64_t[::1] neighbours, const int32_t[::1] owners,
+               const uint32_t[:, ::1] tiles, const double[:, ::1] scale,
+               const int32_t[::1] positions, values, columns, segments):
+    """Fill both triangles of S A Sᵀ, from the first of `segments` up to the last.
+
+    `owners` is the node of each row, in tile order. The `values` must be zero.
+    """
     cdef int32_t[::1] slots = np.empty(positions.shape[0], np.int32)
-    cdef Py_ssize_t tile, unit = 0, value = 0, column = 0, lane, lists, height, width
-    cdef Py_ssize_t node, first, last, other, used, i, j, k, m, begin, end
+    cdef const Segment* stretch = <Segment*>address(segments)
+    cdef Segment at = stretch[0]
+    cdef Py_ssize_t last_tile = stretch[len(segments) - 1].tile, spread = scale.shape[1]
+    cdef Py_ssize_t tile, lane, lists, height, node, first, last, other, i, j, k, m
+    cdef Py_ssize_t width[2]
+    cdef Py_ssize_t used[2]
+    cdef double* value[2]
+    cdef int32_t* column[2]
+    cdef int side
+    for side in range(2):
+        value[side] = <double*>address(values[side]) + at.value[side]
+        column[side] = <int32_t*>address(columns[side]) + at.column[side]
     with nogil:
-        for tile in range(tiles.shape[0]):
-            height, width = height_of(tiles[tile]), tiles[tile] // KINDS
-            lists = 1 if is_node(tiles[tile]) else height
-            for lane in range(lists if width else 0):
-                node = order[unit + lane]
-                first, last = starts[node], starts[node + 1]
-                begin, end = pointers[node], pointers[node + 1]
-                while side == LOWER and begin < end and neighbours[end - 1] >= node:
-                    end -= 1
-                while side == UPPER and begin < end and neighbours[begin] <= node:
-                    begin += 1
-                used = 0
-                for m in range(begin, end):
-                    for j in range(starts[neighbours[m]], starts[neighbours[m] + 1]):
-                        slots[j], columns[column + used * lists + lane] = used, positions[j]
-                        used += 1
-                for k in range(used, width):
-                    columns[column + k * lists + lane] = positions[first]
+        for tile in range(at.tile, last_tile):
+            height = height_of(tiles[LOWER, tile])
+            lists = 1 if is_node(tiles[LOWER, tile]) else height
+            width[LOWER], width[UPPER] = tiles[LOWER, tile] // KINDS, tiles[UPPER, tile] // KINDS
+            for lane in range(lists):
+                node = owners[at.row + lane]
+                first, last, used[LOWER], used[UPPER] = starts[node], starts[node + 1], 0, 0
+                # Give every row of every neighbour a column of the tile.
+                for m in range(pointers[node], pointers[node + 1]):
+                    other, side = neighbours[m], neighbours[m] > node
+                    for j in range(starts[other], starts[other + 1] if other != node else 0):
+                        slots[j], column[side][used[side] * lists + lane] = used[side], positions[j]
+                        used[side] += 1
                 for i in range(first, last):
                     for k in range(indptr[i], indptr[i + 1]):
                         j = indices[k]
-                        if j < first if side == LOWER else j >= last:
-                            values[value + slots[j] * height + lane + i - first] = data[k]
-                transform(scale, first, last - first, &values[value + lane], 1, used, height)
-                for m in range(begin, end):
-                    other = starts[neighbours[m]]
-                    transform(scale, other, starts[neighbours[m] + 1] - other,
-                              &values[value + slots[other] * height + lane], height,
-                              last - first, 1)
-            unit += lists
-            value += width * height
-            column += width * lists
+                        if not first <= j < last:
+                            value[j >= last][slots[j] * height + lane + i - first] = data[k]
+                for side in range(2):
+                    for k in range(used[side], width[side]):
+                        column[side][k * lists + lane] = positions[first]
+                    transform(&scale[first, 0], spread, last - first, value[side] + lane, 1,
+                              used[side], height)
+                for m in range(pointers[node], pointers[node + 1]):
+                    other, j = neighbours[m], starts[neighbours[m]]
+                    if other != node:
+                        transform(&scale[j, 0], spread, starts[other + 1] - j,
+                                  value[other > node] + slots[j] * height + lane, height,
+                                  last - first, 1)
+            at.row += height
+            for side in range(2):
+                value[side] += width[side] * height
+                column[side] += width[side] * lists

@@ -41,6 +41,14 @@ def wavefronts(const index[::1] indptr, const index[::1] indices, int32_t[:, ::1
                 k += 1
 
 
+def invert(const int32_t[::1] rows, int32_t[::1] positions):
+    """Write the inverse of the permutation `rows`."""
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(rows.shape[0]):
+            positions[rows[k]] = k
+
+
 cdef inline int32_t length_class(int32_t length) noexcept nogil:
     return length if length < 12 else min(9 + length // 4, CLASSES - 1)
 

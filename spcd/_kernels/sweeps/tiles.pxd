@@ -31,7 +31,7 @@ cdef struct Segment:
     int64_t column[2]
     int64_t chunk, first_level, last_level
 
-# What a pass does to each row; see steps.pyx.
+# What a pass does to each row; see steps.pxi.
 cdef enum Step:
     CG_BACKWARD, CG_FORWARD, CG_RESIDUAL
     OPEN_FORWARD, OPEN_BACKWARD, RELAX_FORWARD, RELAX_BACKWARD, RETURN
@@ -47,7 +47,7 @@ cdef struct Pass:
     const int32_t* columns[2]
     const int32_t* rows      # the user's number for each row
     const void* scale        # in tile order: a number for each row of a slice, a square for a node
-    const double* shift      # the scaled diagonal − 2, at [row & shift_mask]
+    const void* shift        # a number for each row, at [row & shift_mask]; see steps.pxi
     Py_ssize_t shift_mask
     int64_t* progress        # how far each thread has come
     void* x

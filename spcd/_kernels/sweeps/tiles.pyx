@@ -9,7 +9,7 @@ from ..buffers cimport address
 
 @cython.final
 cdef class Tiles:
-    """The arrays of a layout, with the `walk` of one build of steps.pyx. Read-only."""
+    """The arrays of a layout, with the `walk` of one build of walk.pxi. Read-only."""
 
     def __init__(self, walk, segments, tiles, values, columns, rows, scale, shift):
         cdef int side
@@ -23,7 +23,7 @@ cdef class Tiles:
             self.blank.values[side] = address(values[side])
             self.blank.columns[side] = <int32_t*>address(columns[side])
         self.blank.rows, self.blank.scale = <int32_t*>address(rows), address(scale)
-        self.blank.shift = <double*>address(shift)
+        self.blank.shift = address(shift)
         self.blank.shift_mask = -1 if len(shift) == len(rows) else 0
 
 

@@ -1,190 +1,29 @@
-"""One pass over the tiles, alone or pipelined among threads. Built for each instruction set."""
+"""The walk over real tiles, in SIMD packs. Built for each instruction set."""
 
-from cpython.pycapsule cimport PyCapsule_New
-from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint32_t
+from libc.stdint cimport int32_t
 
-from spcd._kernels.numbers cimport real_dot, scalar
-from spcd._kernels.sweeps.tiles cimport (
-    GROUP,
-    KINDS,
-    LOWER,
-    MOST_SIDES,
-    NODE,
-    PROGRESS_STRIDE,
-    TALLEST_SLICE,
-    UPPER,
-    Pass,
-    Segment,
-    Step,
-)
+from spcd._kernels.sweeps.tiles cimport GROUP as SIDES
 
+ctypedef double number
 
-cdef extern from "portable.h" nogil:
-    void spcd_yield()
-    void spcd_publish(int64_t* place, int64_t value)
-    int64_t spcd_observe(int64_t* place)
+cdef extern from "packs.h" nogil:
+    ctypedef double pack
+    enum: PACK
+    pack pack_fill(number x)
+    pack pack_load(const number* p, int count)
+    void pack_store(number* p, int count, pack a)
+    pack pack_gather(const number* v, const int32_t* places, int count)
+    void pack_scatter(number* v, const int32_t* places, int count, pack a)
+    pack pack_fold(pack a, int count)
+    double pack_lane(pack a, int i)
+    void pack_prefetch(const void* p, Py_ssize_t ahead)
 
-include "steps.pxi"
-
-# Where a walk stands.
-cdef struct Cursor:
-    Py_ssize_t tile, row
-    Entries lower, upper
+cdef enum:
+    HAS_NODES = 1
 
 
-cdef inline bint descends(Step step) noexcept nogil:
-    return step in (Step.CG_BACKWARD, Step.OPEN_BACKWARD, Step.RELAX_BACKWARD, Step.RETURN)
+cdef inline pack conj(pack a) noexcept nogil:
+    return a
 
 
-cdef inline void skip(Cursor* cursor, Py_ssize_t direction, int height, bint node,
-                      scalar* _) noexcept nogil:
-    """Move over one tile."""
-    cdef Py_ssize_t lower = direction * cursor.lower.width, upper = direction * cursor.upper.width
-    cursor.row += direction * height
-    cursor.lower.values = <const scalar*>cursor.lower.values + lower * height
-    cursor.upper.values = <const scalar*>cursor.upper.values + upper * height
-    cursor.lower.columns += lower if node else lower * height
-    cursor.upper.columns += upper if node else upper * height
-
-
-cdef inline void visit(Pass* job, Step step, Cursor* cursor, int height, bint node, int sides,
-                       Py_ssize_t stride, scalar* _, double* sums) noexcept nogil:
-    """Apply the step to the next tile, for all right-hand sides."""
-    cdef Py_ssize_t group
-    cdef Tile at
-    if descends(step):
-        skip(cursor, -1, height, node, _)
-    for group in range(stride // sides):
-        at = Tile(cursor.row, height, node, sides, group * sides, stride)
-        if step == Step.CG_BACKWARD:
-            cg_backward(job, at, cursor.upper, _, sums)
-        elif step == Step.CG_FORWARD:
-            cg_forward(job, at, cursor.lower, _, sums)
-        elif step == Step.CG_RESIDUAL:
-            cg_residual(job, at, cursor.lower, _)
-        elif step == Step.RETURN:
-            relax_back(job, at, cursor.upper, _)
-        elif descends(step):
-            relax(job, at, cursor.upper, cursor.lower, True, step == Step.OPEN_BACKWARD, _, sums)
-        else:
-            relax(job, at, cursor.lower, cursor.upper, False, step == Step.OPEN_FORWARD, _, sums)
-    if not descends(step):
-        skip(cursor, 1, height, node, _)
-
-
-cdef inline void walk_segment(Pass* job, Step step, const Segment* segment, int sides,
-                              Py_ssize_t stride, scalar* _, double* sums) noexcept nogil:
-    cdef const Segment* start = segment + descends(step)
-    cdef Cursor at
-    cdef Py_ssize_t k, tile
-    cdef uint32_t kind
-    at.row = start.row
-    at.lower.values = <const scalar*>job.values[LOWER] + start.value[LOWER]
-    at.upper.values = <const scalar*>job.values[UPPER] + start.value[UPPER]
-    at.lower.columns = job.columns[LOWER] + start.column[LOWER]
-    at.upper.columns = job.columns[UPPER] + start.column[UPPER]
-    for k in range(segment[1].tile - segment.tile):
-        tile = start.tile - 1 - k if descends(step) else start.tile + k
-        at.lower.width = job.tiles[LOWER][tile] // KINDS
-        at.upper.width = job.tiles[UPPER][tile] // KINDS
-        kind = job.tiles[UPPER if descends(step) else LOWER][tile] % KINDS
-        if kind == 8:
-            visit(job, step, &at, 8, False, sides, stride, _, sums)
-        elif kind == 1:
-            visit(job, step, &at, 1, False, sides, stride, _, sums)
-        elif kind == 2:
-            visit(job, step, &at, 2, False, sides, stride, _, sums)
-        elif kind == 4:
-            visit(job, step, &at, 4, False, sides, stride, _, sums)
-        elif scalar is double:
-            if step > Step.CG_RESIDUAL:
-                pass  # Only real CG has nodes.
-            elif kind == NODE + 6:
-                visit(job, step, &at, 6, True, sides, stride, _, sums)
-            elif kind == NODE + 3:
-                visit(job, step, &at, 3, True, sides, stride, _, sums)
-            elif kind == NODE + 2:
-                visit(job, step, &at, 2, True, sides, stride, _, sums)
-            elif kind == NODE + 4:
-                visit(job, step, &at, 4, True, sides, stride, _, sums)
-            else:
-                visit(job, step, &at, 5, True, sides, stride, _, sums)
-
-
-cdef void take_turn(const Pass* job, const Segment* segment, bint descending,
-                    int rank, int size) noexcept nogil:
-    """Say how far this thread has come, and wait until the segment's operands are ready.
-
-    Threads take the chunks in rotation. A row depends only on rows of earlier wavefronts in the
-    same or earlier chunks, so each thread can follow a few wavefronts behind the one before it.
-    """
-    cdef int64_t chunk = segment.chunk, first = segment.first_level, last = segment.last_level
-    cdef int64_t turn, levels = <int64_t>1 << 31
-    cdef int back, other, spins = 0
-    if descending:
-        chunk = job.segments[job.segment_count].chunk - 1 - chunk
-        first, last = levels - 1 - last, levels - 1 - first
-    spcd_publish(&job.progress[rank * PROGRESS_STRIDE], chunk * levels + first)
-    for back in range(1, min(size, chunk + 1)):
-        other = (rank + (back if descending else size - back)) % size
-        turn = (chunk - back) * levels + last
-        while spcd_observe(&job.progress[other * PROGRESS_STRIDE]) < turn:
-            spins += 1
-            if spins % 4096 == 0:
-                spcd_yield()
-
-
-cdef inline void walk_all(const Pass* shared, Step step, int rank, int size, int sides,
-                          Py_ssize_t stride, scalar* _, double* totals) noexcept nogil:
-    # Local copies cannot be overwritten through the vectors, so they may stay in registers.
-    cdef Pass job = shared[0]
-    cdef double sums[MOST_SIDES]
-    cdef const Segment* segment
-    cdef Py_ssize_t k
-    for k in range(MOST_SIDES):
-        sums[k] = 0
-    for k in range(job.segment_count):
-        segment = &job.segments[job.segment_count - 1 - k if descends(step) else k]
-        if size > 1:
-            if segment.chunk % size != rank:
-                continue
-            take_turn(shared, segment, descends(step), rank, size)
-        walk_segment(&job, step, segment, sides, stride, _, sums)
-    spcd_publish(&job.progress[rank * PROGRESS_STRIDE], INT64_MAX)
-    for k in range(MOST_SIDES):
-        totals[0 if sides == 1 else k] += sums[k]
-
-
-cdef inline void walk_step(const Pass* job, Step step, int rank, int size,
-                           double* sums) noexcept nogil:
-    if job.imaginary:
-        walk_all(job, step, rank, size, 1, job.sides, <double complex*>NULL, sums)
-    elif job.sides == 1:
-        walk_all(job, step, rank, size, 1, 1, <double*>NULL, sums)
-    else:
-        walk_all(job, step, rank, size, GROUP, job.sides, <double*>NULL, sums)
-
-
-cdef void walk(void* argument, int rank, int size, double* sums) noexcept nogil:
-    cdef const Pass* job = <Pass*>argument
-    if job.step == Step.CG_BACKWARD:
-        walk_step(job, Step.CG_BACKWARD, rank, size, sums)
-    elif job.step == Step.CG_FORWARD:
-        walk_step(job, Step.CG_FORWARD, rank, size, sums)
-    elif job.step == Step.CG_RESIDUAL:
-        walk_step(job, Step.CG_RESIDUAL, rank, size, sums)
-    elif job.step == Step.OPEN_FORWARD:
-        walk_step(job, Step.OPEN_FORWARD, rank, size, sums)
-    elif job.step == Step.OPEN_BACKWARD:
-        walk_step(job, Step.OPEN_BACKWARD, rank, size, sums)
-    elif job.step == Step.RELAX_FORWARD:
-        walk_step(job, Step.RELAX_FORWARD, rank, size, sums)
-    elif job.step == Step.RELAX_BACKWARD:
-        walk_step(job, Step.RELAX_BACKWARD, rank, size, sums)
-    else:
-        walk_step(job, Step.RETURN, rank, size, sums)
-
-
-def capsule():
-    """This build's walk, for `Tiles`."""
-    return PyCapsule_New(<void*>walk, "walk", NULL)
+include "walk.pxi"

@@ -1,0 +1,190 @@
+# One pass over the tiles, alone or pipelined among threads. The including module says what a
+# `number` and a `pack` are.
+
+from cpython.pycapsule cimport PyCapsule_New
+from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint32_t
+
+from spcd._kernels.sweeps.tiles cimport (
+    GROUP,
+    KINDS,
+    LOWER,
+    MOST_SIDES,
+    NODE,
+    PROGRESS_STRIDE,
+    TALLEST_SLICE,
+    UPPER,
+    Pass,
+    Segment,
+    Step,
+)
+
+
+cdef extern from "portable.h" nogil:
+    void spcd_yield()
+    void spcd_publish(int64_t* place, int64_t value)
+    int64_t spcd_observe(int64_t* place)
+
+include "tile.pxi"
+include "steps.pxi"
+
+# Where a walk stands.
+cdef struct Cursor:
+    Py_ssize_t row
+    Entries lower, upper
+
+
+cdef inline bint descends(Step step) noexcept nogil:
+    return step in (Step.CG_BACKWARD, Step.OPEN_BACKWARD, Step.RELAX_BACKWARD, Step.RETURN)
+
+
+cdef inline void skip(Cursor* cursor, Py_ssize_t direction, int height, bint node) noexcept nogil:
+    """Move over one tile."""
+    cdef Py_ssize_t lower = direction * cursor.lower.width, upper = direction * cursor.upper.width
+    cursor.row += direction * height
+    cursor.lower.values += lower * height
+    cursor.upper.values += upper * height
+    cursor.lower.columns += lower if node else lower * height
+    cursor.upper.columns += upper if node else upper * height
+
+
+cdef inline void visit(const Pass* job, Step step, Cursor* cursor, int height, bint node,
+                       bint grouped, pack* sums) noexcept nogil:
+    """Apply the step to the next tile, for all right-hand sides."""
+    cdef Py_ssize_t group, stride = job.sides if grouped else 1
+    cdef Tile at
+    if descends(step):
+        skip(cursor, -1, height, node)
+    for group in range(stride // SIDES if grouped else 1):
+        at = Tile(cursor.row, height, node, grouped, group * SIDES, stride)
+        if step == Step.CG_BACKWARD:
+            cg_backward(job, at, cursor.upper, sums)
+        elif step == Step.CG_FORWARD:
+            cg_forward(job, at, cursor.lower, sums)
+        elif step == Step.CG_RESIDUAL:
+            cg_residual(job, at, cursor.lower)
+        elif step == Step.RETURN:
+            relax_back(job, at, cursor.upper)
+        elif descends(step):
+            relax(job, at, cursor.upper, cursor.lower, True, step == Step.OPEN_BACKWARD, sums)
+        else:
+            relax(job, at, cursor.lower, cursor.upper, False, step == Step.OPEN_FORWARD, sums)
+    if not descends(step):
+        skip(cursor, 1, height, node)
+
+
+cdef inline void walk_segment(const Pass* job, Step step, const Segment* segment, bint grouped,
+                              pack* sums) noexcept nogil:
+    cdef const Segment* start = segment + descends(step)
+    cdef Cursor at
+    cdef Py_ssize_t k, tile
+    cdef uint32_t kind
+    at.row = start.row
+    at.lower.values = <const number*>job.values[LOWER] + start.value[LOWER]
+    at.upper.values = <const number*>job.values[UPPER] + start.value[UPPER]
+    at.lower.columns = job.columns[LOWER] + start.column[LOWER]
+    at.upper.columns = job.columns[UPPER] + start.column[UPPER]
+    for k in range(segment[1].tile - segment.tile):
+        tile = start.tile - 1 - k if descends(step) else start.tile + k
+        at.lower.width = job.tiles[LOWER][tile] // KINDS
+        at.upper.width = job.tiles[UPPER][tile] // KINDS
+        kind = job.tiles[UPPER if descends(step) else LOWER][tile] % KINDS
+        if kind == 8:
+            visit(job, step, &at, 8, False, grouped, sums)
+        elif kind == 1:
+            visit(job, step, &at, 1, False, grouped, sums)
+        elif kind == 2:
+            visit(job, step, &at, 2, False, grouped, sums)
+        elif kind == 4:
+            visit(job, step, &at, 4, False, grouped, sums)
+        elif not HAS_NODES or step > Step.CG_RESIDUAL:
+            pass  # Only real CG has nodes.
+        elif kind == NODE + 6:
+            visit(job, step, &at, 6, True, grouped, sums)
+        elif kind == NODE + 3:
+            visit(job, step, &at, 3, True, grouped, sums)
+        elif kind == NODE + 2:
+            visit(job, step, &at, 2, True, grouped, sums)
+        elif kind == NODE + 4:
+            visit(job, step, &at, 4, True, grouped, sums)
+        else:
+            visit(job, step, &at, 5, True, grouped, sums)
+
+
+cdef void take_turn(const Pass* job, const Segment* segment, bint descending,
+                    int rank, int size) noexcept nogil:
+    """Say how far this thread has come, and wait until the segment's operands are ready.
+
+    Threads take the chunks in rotation. A row depends only on rows of earlier wavefronts in the
+    same or earlier chunks, so each thread can follow a few wavefronts behind the one before it.
+    """
+    cdef int64_t chunk = segment.chunk, first = segment.first_level, last = segment.last_level
+    cdef int64_t turn, levels = <int64_t>1 << 31
+    cdef int back, other, spins = 0
+    if descending:
+        chunk = job.segments[job.segment_count].chunk - 1 - chunk
+        first, last = levels - 1 - last, levels - 1 - first
+    spcd_publish(&job.progress[rank * PROGRESS_STRIDE], chunk * levels + first)
+    for back in range(1, min(size, chunk + 1)):
+        other = (rank + (back if descending else size - back)) % size
+        turn = (chunk - back) * levels + last
+        while spcd_observe(&job.progress[other * PROGRESS_STRIDE]) < turn:
+            spins += 1
+            if spins % 4096 == 0:
+                spcd_yield()
+
+
+cdef inline void walk_all(const Pass* shared, Step step, int rank, int size, bint grouped,
+                          double* totals) noexcept nogil:
+    # Local copies cannot be overwritten through the vectors, so they may stay in registers.
+    cdef Pass job = shared[0]
+    cdef pack sums[MOST_SIDES]
+    cdef const Segment* segment
+    cdef Py_ssize_t k
+    for k in range(MOST_SIDES):
+        sums[k] = pack_fill(0)
+    for k in range(job.segment_count):
+        segment = &job.segments[job.segment_count - 1 - k if descends(step) else k]
+        if size > 1:
+            if segment.chunk % size != rank:
+                continue
+            take_turn(shared, segment, descends(step), rank, size)
+        walk_segment(&job, step, segment, grouped, sums)
+    spcd_publish(&job.progress[rank * PROGRESS_STRIDE], INT64_MAX)
+    if grouped:
+        for k in range(MOST_SIDES):
+            totals[k] = pack_lane(sums[k // PACK], k % PACK)
+    else:
+        totals[0] = pack_lane(pack_fold(sums[0], 1), 0)
+
+
+cdef inline void walk_step(const Pass* job, Step step, int rank, int size,
+                           double* sums) noexcept nogil:
+    if job.sides == 1 and SIDES > 1:
+        walk_all(job, step, rank, size, False, sums)
+    else:
+        walk_all(job, step, rank, size, True, sums)
+
+
+cdef void walk(void* argument, int rank, int size, double* sums) noexcept nogil:
+    cdef const Pass* job = <Pass*>argument
+    if job.step == Step.CG_BACKWARD:
+        walk_step(job, Step.CG_BACKWARD, rank, size, sums)
+    elif job.step == Step.CG_FORWARD:
+        walk_step(job, Step.CG_FORWARD, rank, size, sums)
+    elif job.step == Step.CG_RESIDUAL:
+        walk_step(job, Step.CG_RESIDUAL, rank, size, sums)
+    elif job.step == Step.OPEN_FORWARD:
+        walk_step(job, Step.OPEN_FORWARD, rank, size, sums)
+    elif job.step == Step.OPEN_BACKWARD:
+        walk_step(job, Step.OPEN_BACKWARD, rank, size, sums)
+    elif job.step == Step.RELAX_FORWARD:
+        walk_step(job, Step.RELAX_FORWARD, rank, size, sums)
+    elif job.step == Step.RELAX_BACKWARD:
+        walk_step(job, Step.RELAX_BACKWARD, rank, size, sums)
+    else:
+        walk_step(job, Step.RETURN, rank, size, sums)
+
+
+def capsule():
+    """This build's walk, for `Tiles`."""
+    return PyCapsule_New(<void*>walk, "walk", NULL)
