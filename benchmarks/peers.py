@@ -45,7 +45,8 @@ def _spcd(A: sp.csr_array, b: np.ndarray) -> Answer:
     return result.x, result.nit
 
 
-def _cg(A: sp.csr_array, b: np.ndarray, M: Any = None) -> Answer:
+def restarted_cg(A: sp.csr_array, b: np.ndarray, M: Any = None) -> Answer:
+    """SciPy's cg, going on from its x while the true residual falls short."""
     x, steps = None, []
     for _ in range(1 + RESTARTS):
         x, info = sla.cg(
@@ -58,7 +59,7 @@ def _cg(A: sp.csr_array, b: np.ndarray, M: Any = None) -> Answer:
 
 def _jacobi(A: sp.csr_array, b: np.ndarray) -> Answer:
     inverse = 1 / A.diagonal()
-    return _cg(A, b, sla.LinearOperator(A.shape, lambda r: inverse * r, dtype=A.dtype))
+    return restarted_cg(A, b, sla.LinearOperator(A.shape, lambda r: inverse * r, dtype=A.dtype))
 
 
 def _ic0_preconditioner(A: sp.csr_array) -> sla.LinearOperator:
@@ -68,7 +69,7 @@ def _ic0_preconditioner(A: sp.csr_array) -> sla.LinearOperator:
 
 
 def _ic0(A: sp.csr_array, b: np.ndarray) -> Answer:
-    return _cg(A, b, _ic0_preconditioner(A))
+    return restarted_cg(A, b, _ic0_preconditioner(A))
 
 
 def _ic0_breaks_down(A: sp.csr_array) -> bool:
@@ -79,7 +80,7 @@ def _multigrid(builder: str, A: sp.csr_array, b: np.ndarray) -> Answer:
     import pyamg
 
     # PyAMG caches spectral radii on the matrix object, so each run gets a new one.
-    return _cg(A, b, getattr(pyamg, builder)(sp.csr_array(A)).aspreconditioner())
+    return restarted_cg(A, b, getattr(pyamg, builder)(sp.csr_array(A)).aspreconditioner())
 
 
 def _splu(A: sp.csr_array, b: np.ndarray) -> Answer:
@@ -99,7 +100,7 @@ _aggregation = functools.partial(_multigrid, "smoothed_aggregation_solver")
 
 PEERS = {
     "spcd": Peer("spcd", "spcd", _spcd),
-    "cg": Peer("SciPy cg", "iterative", _cg),
+    "cg": Peer("SciPy cg", "iterative", restarted_cg),
     "jacobi": Peer("cg + Jacobi", "iterative", _jacobi),
     "ic0": Peer("cg + IC(0)", "iterative", _ic0, "ilupp", breaks_down=_ic0_breaks_down),
     "amg-classical": Peer("cg + classical AMG", "iterative", _classical, "pyamg"),

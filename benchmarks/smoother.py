@@ -1,0 +1,136 @@
+"""SweepOperator against PyAMG's Gauss-Seidel, inside PyAMG's cycles, and inside SciPy's cg."""
+
+import argparse
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pyamg
+import scipy.sparse as sp
+from common import best_time, environment, geometric_mean, markdown_table, report
+from measure import cell, measure, right_hand_side, solved_in, warm_up
+from peers import PEERS, RTOL, Answer, Peer, restarted_cg
+from pyamg.relaxation.relaxation import gauss_seidel
+from systems import Loaders, add_selection, selected
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+import spcd
+
+LARGE = 10_000
+GAUSS_SEIDEL = "gauss_seidel", {"sweep": "symmetric"}
+
+
+def in_turns(*calls: Callable[[], object], rounds: int = 3) -> list[float]:
+    """The best seconds of each call. They take turns, so that a slow spell hits them all."""
+    times = [[best_time(call, 0.1).seconds for call in calls] for _ in range(rounds)]
+    return np.min(times, axis=0).tolist()
+
+
+def one_sweep(A: sp.csr_array) -> tuple[float, float, float]:
+    """PyAMG's time over ours for `smooth` and for `M @ r`, and our set-up in PyAMG's sweeps."""
+    b, M = right_hand_side(A), spcd.SweepOperator(A)
+
+    def theirs_from_zero() -> np.ndarray:
+        z = np.zeros_like(b)
+        gauss_seidel(A, z, b, sweep="symmetric")
+        return z
+
+    z = theirs_from_zero()
+    if not np.linalg.norm(M @ b - z) <= 1e-9 * np.linalg.norm(z):
+        raise SystemExit("the sweeps disagree with PyAMG's")
+    theirs, ours, theirs_0, ours_0, set_up = in_turns(
+        partial(gauss_seidel, A, z.copy(), b, sweep="symmetric"),
+        partial(M.smooth, z.copy(), b),
+        theirs_from_zero,
+        lambda: M @ b,
+        lambda: spcd.SweepOperator(A),
+    )
+    return theirs / ours, theirs_0 / ours_0, set_up / theirs
+
+
+def sweeps(loaders: Loaders) -> list[str]:
+    """One symmetric sweep on each matrix with n > 10,000."""
+    rows = [
+        (name, *one_sweep(A))
+        for name, load in tqdm(loaders.items(), "sweeps")
+        if (A := load()).shape[0] > LARGE
+    ]
+    means = [geometric_mean(row[k] for row in rows) for k in (1, 2, 3)]
+    header = ["gain over PyAMG's sweep", "smooth", "M @ r", "set-up, in PyAMG's sweeps"]
+    return [markdown_table(header, [*rows, ("geometric mean", *means)])]
+
+
+def multigrid(_: Loaders) -> list[str]:
+    """A whole PyAMG solve with CG, before and after `use_in_pyamg`."""
+    grid = partial(spcd.gallery.poisson, (500, 500))
+    elastic, modes = pyamg.gallery.linear_elasticity((200, 200))
+    options = {"presmoother": GAUSS_SEIDEL, "postsmoother": GAUSS_SEIDEL}
+    builders = {
+        "Poisson 500², classical": lambda: pyamg.ruge_stuben_solver(grid(), **options),
+        "Poisson 500², aggregation": lambda: pyamg.smoothed_aggregation_solver(grid(), **options),
+        "elasticity 200², aggregation": lambda: pyamg.smoothed_aggregation_solver(
+            elastic.copy(), modes, **options
+        ),
+    }
+    rows = []
+    for name, build in tqdm(builders.items(), "multigrid"):
+        building, ml = best_time(build)
+        A = ml.levels[0].A
+        b = right_hand_side(A)
+        solve = partial(ml.solve, b, tol=RTOL, accel="cg")
+        before = best_time(solve, 2)
+        swap = best_time(partial(spcd.use_in_pyamg, ml)).seconds
+        after = best_time(solve, 2)
+        for timing in (before, after):
+            if not np.linalg.norm(b - A @ timing.value) <= RTOL * np.linalg.norm(b):
+                raise SystemExit(f"{name} was not solved")
+        times = building, before.seconds, swap, after.seconds
+        gain = (building + before.seconds) / (building + swap + after.seconds)
+        rows.append((name, *(1000 * seconds for seconds in times), gain))
+    header = ["milliseconds", "hierarchy", "solve before", "use_in_pyamg", "solve after"]
+    return [markdown_table([*header, "gain in all"], rows)]
+
+
+def _with_sweeps(A: sp.csr_array, b: np.ndarray) -> Answer:
+    return restarted_cg(A, b, spcd.SweepOperator(A, omega="auto"))
+
+
+def preconditioners(loaders: Loaders) -> list[str]:
+    """SciPy's cg with Jacobi, IC(0) and the sweeps, and `cd_solve` alone."""
+    sweep = Peer("cg + SweepOperator", "iterative", _with_sweeps)
+    peers = [PEERS["jacobi"], PEERS["ic0"], sweep, PEERS["spcd"]]
+    for peer in peers:
+        warm_up(peer)
+    rows = {}
+    for name, load in tqdm(loaders.items(), "preconditioners"):
+        if LARGE < (A := load()).shape[0] < 50 * LARGE:
+            rows[name] = [measure(peer, A, right_hand_side(A), 0) for peer in peers]
+    ratios = np.array(
+        [[solved_in(run) / solved_in(runs[2]) for run in runs] for runs in rows.values()]
+    )
+    means = [geometric_mean(filter(math.isfinite, column)) for column in ratios.T]
+    table = [(name, *map(cell, runs)) for name, runs in rows.items()]
+    header = ["milliseconds", *(peer.label for peer in peers)]
+    return [markdown_table(header, [*table, ("mean time, relative", *means)])]
+
+
+SECTIONS = {section.__name__: section for section in (sweeps, multigrid, preconditioners)}
+
+
+def main() -> None:
+    """Run the chosen sections."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_selection(parser)
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    options = parser.parse_args()
+    loaders = selected(parser, options)
+    tqdm.monitor_interval = 0  # no thread may be running when the process forks
+    with threadpool_limits(1):
+        tables = [table for name in options.only for table in SECTIONS[name](loaders)]
+    report("smoother.md", environment("pyamg", "ilupp"), f"One thread, rtol {RTOL:g}.", *tables)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,171 @@
+"""sweep-cg: against textbook preconditioned CG, and on the collection of real matrices."""
+
+import itertools
+import os
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from support import DATA, in_forked_child, matrix, relative_residual
+
+from spcd import Solver, cd_solve, gallery
+
+COLLECTION = sorted(path.name.split(".")[0] for path in DATA.glob("spd/*.mtx.gz")) or ["1138_bus"]
+
+
+def reference(A, b, E, steps):
+    """The iterates of CG preconditioned by (E + L) E⁻¹ (E + Lᴴ), for a block diagonal E."""
+    L = np.where(E == 0, np.tril(A, -1), 0)
+    M = np.linalg.inv((E + L) @ np.linalg.solve(E, (E + L).conj().T))
+    x, r, p, rho = 0 * b, b, 0 * b, 1
+    for _ in range(steps):
+        rho, previous = np.vdot(r, M @ r), rho
+        p = M @ r + rho / previous * p
+        alpha = rho / np.vdot(p, A @ p)
+        x, r = x + alpha * p, r - alpha * (A @ p)
+        yield x
+
+
+def iterates(solver, b, steps):
+    found = []
+    solver.solve(b, rtol=0, maxiter=steps, callback=found.append)
+    return found
+
+
+def random_definite(n, density, dtype, seed):
+    rng = np.random.default_rng(seed)
+    B = rng.standard_normal((n, n)) + (1j * rng.standard_normal((n, n)) if dtype is complex else 0)
+    B = np.triu(B * (rng.random((n, n)) < density), 1)
+    B = B + B.conj().T
+    return B + np.diag(0.1 + rng.random(n) - np.linalg.eigvalsh(B)[0])
+
+
+def mesh(heights, seed=0):
+    """A definite matrix on a grid of nodes, with these numbers of unknowns in turn."""
+    rng, graph = np.random.default_rng(seed), gallery.poisson((7, 6)).toarray() != 0
+    node = np.repeat(np.arange(42), np.resize(heights, 42))
+    B = rng.standard_normal((len(node),) * 2) * graph[np.ix_(node, node)]
+    B = B + B.T
+    return B + (0.05 - np.linalg.eigvalsh(B)[0]) * np.eye(len(B)), node[:, None] == node
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("density", [0.01, 0.1, 0.9])
+@pytest.mark.parametrize("columns", [1, 2, 3, 8, 13])
+def test_follows_ssor_preconditioned_cg(every_simd, dtype, density, columns):
+    A = random_definite(150, density, dtype, 0)
+    B = np.random.default_rng(1).random((150, columns)).astype(dtype)
+    found = np.array(iterates(Solver(sp.csc_array(A), omega=1.3), B, 4)).reshape(4, 150, columns)
+    for b, x in zip(B.T, found.T, strict=True):
+        assert_allclose(x.T, list(reference(A, b, np.diag(np.diag(A)) / 1.3, 4)), atol=1e-10)
+
+
+@pytest.mark.parametrize("heights", [[2], [3], [4], [5], [6], [6, 1, 3, 5, 2]])
+@pytest.mark.parametrize("columns", [1, 8])
+def test_the_unknowns_of_a_mesh_node_step_together(every_simd, heights, columns):
+    A, blocks = mesh(heights)
+    B = np.random.default_rng(1).random((len(A), columns))
+    found = np.array(iterates(Solver(sp.csr_array(A)), B, 4)).reshape(4, len(A), columns)
+    for b, x in zip(B.T, found.T, strict=True):
+        assert_allclose(x.T, list(reference(A, b, A * blocks, 4)), atol=1e-10)
+
+
+@given(
+    heights=st.lists(st.integers(1, 8), min_size=1, max_size=5),
+    holes=st.floats(0, 0.3),
+    dtype=st.sampled_from([np.float32, np.float64]),
+    seed=st.integers(0, 1000),
+)
+def test_nodes_with_holes_and_zero_rows(heights, holes, dtype, seed):
+    A, rng = mesh(heights, seed)[0], np.random.default_rng(seed)
+    gone = np.triu(rng.random(A.shape) < holes, 1)
+    A[gone | gone.T] = 0
+    A += (0.5 - np.linalg.eigvalsh(A)[0]) * np.eye(len(A))
+    A[3], A[:, 3] = 0, 0
+    A = sp.csr_array(A.astype(dtype))
+    b = A @ rng.random(A.shape[0])
+    x, info = cd_solve(A, b, method="sweep-cg", rtol=1e-10)
+    assert info == 0 and x[3] == 0
+    assert relative_residual(A, x, b) <= 1e-10
+
+
+def test_an_indefinite_node_is_no_reason_to_refuse():
+    A = sp.csr_array(scipy.linalg.block_diag(*[np.ones((6, 6)) * 2 - np.eye(6)] * 4, mesh([6])[0]))
+    result = Solver(A, "sweep-cg").solve(np.ones(A.shape[0]))
+    assert result.success == (relative_residual(A, result.x, np.ones(A.shape[0])) <= 1e-5)
+
+
+@pytest.mark.parametrize("name", COLLECTION)
+def test_solves_the_collection(name):
+    A = matrix(f"spd/{name}")
+    b = A @ np.random.default_rng(0).random(A.shape[0])
+    result = Solver(A).solve(b, rtol=1e-8, maxiter=20_000)
+    assert result.success and result.method == "sweep-cg"
+    assert relative_residual(A, result.x, b) <= 1e-8
+
+
+@pytest.mark.parametrize("name", ["grid", "bloweybq", "1138_bus", "s3rmt3m3"])
+def test_the_chosen_diagonal_saves_iterations(name):
+    A = gallery.poisson((120, 120)) if name == "grid" else matrix(f"spd/{name}")
+    b = A @ np.random.default_rng(0).random(A.shape[0])
+    chosen, plain = (Solver(A, omega=omega).solve(b, rtol=1e-8).nit for omega in (None, 1))
+    assert chosen < (0.95 if name == "1138_bus" else 0.5) * plain
+
+
+def large_problems():
+    grid = gallery.poisson((330, 330))
+    shuffle = np.random.default_rng(0).permutation(grid.shape[0])
+    block = np.eye(3) + 0.9 * np.array([[0, 1, -1], [1, 0, -1], [-1, -1, 0]])
+    return {
+        "grid": lambda: gallery.poisson((48, 48, 48)),
+        "shuffled": lambda: (grid + sp.eye_array(grid.shape[0]) / 10)[shuffle][:, shuffle],
+        "nodes": lambda: sp.kron(gallery.poisson((34, 34, 34)), block, "csr"),
+    }
+
+
+@pytest.mark.parametrize(("name", "columns"), itertools.product(large_problems(), [1, 4]))
+@pytest.mark.parametrize("method", ["sweep-cg", "cg"])
+def test_threads_repeat_themselves_and_follow_one_thread(name, columns, method):
+    A = large_problems()[name]()
+    b = np.random.default_rng(0).random((A.shape[0], columns))
+    serial = Solver(A, method).solve(b, maxiter=6).x
+    for workers in (2, 3):
+        solver = Solver(A, method, workers=workers)
+        assert solver._plan.method.threads > 1
+        x = solver.solve(b, maxiter=6).x
+        assert_array_equal(x, solver.solve(b, maxiter=6).x)
+        assert_allclose(x, serial, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["sweep-cg", "cg"])
+def test_threads_in_a_callback_and_after_a_fork(method):
+    A = gallery.poisson((48, 48, 48))
+    solver, b, inner = Solver(A, method, workers=2), np.ones(A.shape[0]), []
+
+    def solve():
+        return solver.solve(b, maxiter=2).x
+
+    x = solver.solve(b, maxiter=2, callback=lambda _: inner.append(solve())).x
+    assert_array_equal(inner, [x, x])
+    if hasattr(os, "fork"):
+        assert_array_equal(in_forked_child(solve), x)
+
+
+def test_small_problems_stay_serial():
+    assert Solver(gallery.poisson((50, 50)), workers=-1)._plan.method.threads == 1
+
+
+@pytest.mark.parametrize("name", ["grid", "bcsstk17", "crystm03", "G2_circuit", "shallow_water1"])
+def test_peak_memory(name):
+    A = gallery.poisson((40, 40, 40)) if name == "grid" else matrix(f"spd/{name}")
+    b = np.ones(A.shape[0])
+    tracemalloc.start()
+    cd_solve(A, b, maxiter=3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= 1.5 * (A.data.nbytes + A.indices.nbytes + A.indptr.nbytes) + 12 * b.nbytes
