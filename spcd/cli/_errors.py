@@ -6,6 +6,9 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+# The fewest vectors that a command holds at once, which is with cg.
+_VECTORS = 9
+
 
 class InputError(Exception):
     """Something that the user can mend: one line on standard error, and exit status 2."""
@@ -37,7 +40,7 @@ def memory_limit() -> int:
 
 def check_memory(shape: tuple[int, ...], nbytes: int) -> None:
     """Refuse an array of `nbytes` that cannot fit into memory beside the vectors of a solve."""
-    needed, limit = nbytes + 4 * 8 * max(shape, default=0), memory_limit()
+    needed, limit = nbytes + _VECTORS * 8 * max(shape, default=0), memory_limit()
     if needed > limit:
         raise ValueError(
             f"its header claims a {dimensions(shape)} array that needs {needed // 2**20:,} MiB, "

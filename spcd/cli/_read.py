@@ -25,7 +25,7 @@ Part = Literal["A", "b"]
 
 
 def read_matrix(path: Path) -> Any:
-    """A square matrix of finite numbers, as a dense or a CSR array."""
+    """A square matrix of finite doubles, as a dense or a CSR array."""
     with blaming(path, Exception):  # a damaged file makes the libraries raise all kinds
         A = _read(path, "A")
         if A.ndim != 2 or A.shape[0] != A.shape[1] or not A.shape[0]:
@@ -40,9 +40,13 @@ def read_rhs(path: Path, n: int) -> NDArray[Any]:
         if b.shape in ((n, 1), (1, n)):
             b = b.reshape((n,))
         if b.ndim not in (1, 2) or b.shape[0] != n or 0 in b.shape:
-            raise ValueError(
+            cause = (
                 f"size mismatch: its size is {dimensions(b.shape)}, but the matrix has {n:,} rows"
             )
+            # pandas names a column 0, and many programs write the length above a vector.
+            if b.shape == (n + 1,) and b[0] in (0, n):
+                cause += f"; if the first number, {b[0].real:.0f}, is a header, delete it"
+            raise ValueError(cause)
         if sp.issparse(b):
             check_memory(b.shape, math.prod(b.shape) * b.dtype.itemsize)
             b = b.toarray()
@@ -70,12 +74,15 @@ def _read(path: Path, part: Part) -> Any:
         array = _read_stream(file if file.seekable() else io.BytesIO(file.read()), path.name, part)
     if array.dtype.kind not in "biufc":
         raise ValueError(f"it holds values of type {array.dtype}, not numbers")
+    # Single precision could not reach the default tolerance, and SciPy's cg would lose time
+    # converting any other type at each product.
+    double = np.complex128 if array.dtype.kind == "c" else np.float64
     if not sp.issparse(array):
-        return array
+        return array.astype(double, copy=False)
     check_memory(array.shape, 0)
     if hasattr(array, "check_format"):  # SciPy's conversions trust the indices
         array.check_format(full_check=True)
-    return sp.csr_array(array)
+    return sp.csr_array(array.astype(double, copy=False))
 
 
 def _read_stream(stream: Any, name: str, part: Part) -> Any:

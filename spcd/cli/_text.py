@@ -15,21 +15,28 @@ import scipy.io
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ._errors import check_memory
+from ._errors import check_memory, dimensions
 
 _CHUNK = 1 << 22
 _LONGEST_FIRST_LINE = 1 << 16
 _NUMBER = r"-?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+|(?i:nan|inf(?:inity)?))"
+_SHEET_ERROR = r"(?:N/A|[A-Z/0]+[!?])"
 _RESPELLINGS = [
-    (r"[%#].*|[\ufeff\x1a]", ""),  # comments; byte-order and end-of-file marks
+    (r"[\ufeff\x1a]", ""),  # byte-order and end-of-file marks
     (r"[^\S\n ]", " "),
+    # Comments, but not 10%, 10 %, Windows' 1.#INF, or a spreadsheet's #N/A and #DIV/0!.
+    (rf"(?m)[%#](?<!\S.)(?!(?<=\d %) *$|(?<=#){_SHEET_ERROR}$).*", ""),
     ("\u2212", "-"),
     (r"[dD](?<=[\d.].)(?=[-+]?\d)", "e"),  # Fortran's 1.0D+03
     (r"(\.\d++)([-+]\d{3})(?!\S)", r"\1e\2"),  # Fortran's 1.0-100
     (r"\+(?<!\S.)(?=[\d.])", ""),
 ]
 # What is no header, even at the top of a column: a spoilt number, or the mark of a missing one.
-_MEANT_AS_VALUE = re.compile(r"[-+(.]*\d[-+.\deE]*+(?! ?[a-zA-Z])|(?i:n/?a|null)$|[A-Z/0]+[!?]$")
+_MEANT_AS_VALUE = re.compile(
+    r"(?!\d+([-/.])\d+\1\d)"  # a date
+    r"[-+(.,]*\d[-+.\deE]*+(?![- _]?[^\W\d_])"  # unless a word follows, as in 1138_bus
+    rf"|(?:(?i:n/?a|null)|#{_SHEET_ERROR}|\*+)$"
+)
 _BANNER = re.compile(
     r"%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+"
     r"(real|double|integer|unsigned-integer|complex|pattern)\s+"
@@ -81,7 +88,7 @@ def _respell(text: str) -> str:
 
 def _bad_line(number: int, line: str, expected: str) -> ValueError:
     found = f"line {number} is {line.strip()[:60]!r}"
-    if re.search(r"\d,\d", line):
+    if re.search(r"(?:^|[-\d\s\"]),\d", line):
         return ValueError(
             f"{found}, with a decimal comma or commas between numbers; "
             f"write {expected}, with a decimal point"
@@ -159,7 +166,13 @@ def _read_matrix_market(text: TextIO, header: _Header) -> Any:
     body = _read_body(text, header)
 
     def parse(header: _Header) -> Any:
-        return scipy.io.mmread(io.BytesIO(header.encode() + body), spmatrix=False)
+        try:
+            return scipy.io.mmread(io.BytesIO(header.encode() + body), spmatrix=False)
+        except ValueError as error:
+            if "out of bounds" not in str(error):
+                raise
+            size = dimensions(header.shape)
+            raise ValueError(f"{error}; the size is {size}, and indices count from 1") from error
 
     matrix = parse(header)
     if header.layout == "array":
@@ -178,15 +191,23 @@ def _read_matrix_market(text: TextIO, header: _Header) -> Any:
 def _read_column(text: str, first_line: int) -> NDArray[Any]:
     """One number a line, perhaps quoted or among empty CSV cells, below any lines of words."""
     cells: list[str] = []
-    is_number = re.compile(rf"{_NUMBER}|\(?{_NUMBER}(?:\+?{_NUMBER})?j\)?", re.ASCII).fullmatch
-    # A spreadsheet's #N/A or #DIV/0! is a missing value, not a comment.
-    text = re.sub(r"#(?=N/A|[A-Z/0]+[!?])", "", text)
-    lines = (line.strip("\"',; \t") for line in text.split("\n"))
-    for number, line in enumerate(_respell("\n".join(lines)).split("\n"), first_line):
+    is_number = re.compile(rf"{_NUMBER}|\(?{_NUMBER}(?:\+?{_NUMBER})?[ij]\)?", re.ASCII).fullmatch
+    lines = text.split("\n")
+    # The comma of ,5 stays, since it may be a decimal comma as well as the end of an empty cell.
+    bare = re.sub(r"""(?m)^(?:["'; \t]|,(?!\d++(?!\.)))++""", "", text)
+    bare = "\n".join(line.rstrip("\"',; \t") for line in bare.split("\n"))
+    last_header = 0
+    for index, line in enumerate(_respell(bare).split("\n")):
         if is_number(cell := line.strip()):
             cells.append(cell)
         elif cell and (cells or _MEANT_AS_VALUE.match(cell)):
-            raise _bad_line(number, text.split("\n")[number - first_line], "one number")
+            raise _bad_line(first_line + index, lines[index], "one number")
+        elif cell:
+            last_header = index
     if not cells:
+        if last_header:  # several lines, of which the last at least was meant as a value
+            raise _bad_line(first_line + last_header, lines[last_header], "one number")
         raise ValueError("it holds no column of numbers")
-    return np.loadtxt(cells, complex if any("j" in cell for cell in cells) else float, ndmin=1)
+    if any(cell.endswith(("i", "j", ")")) for cell in cells):
+        return np.loadtxt([re.sub(r"i(?!n|t)", "j", cell) for cell in cells], complex, ndmin=1)
+    return np.loadtxt(cells, ndmin=1)

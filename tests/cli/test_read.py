@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from support import data_file, matrix
 
-from spcd.cli import _text
+from spcd.cli import _errors, _text
 from spcd.cli._errors import InputError
 from spcd.cli._read import read_matrix, read_rhs
 
@@ -163,6 +163,10 @@ RIGHT_HAND_SIDES = {
     "header.csv": "load (kN)\n" + COLUMN,
     "title.csv": "2nd case, 1st try\n\n" + '"b1"\n' + COLUMN,
     "savetxt.txt": saved(np.savetxt, B, header="b"),
+    "named.csv": "1138_bus\n2024-01-05\n05.01.2024 12:00\n3-point load in %\n" + COLUMN,
+    "remarks.txt": "#B\n1000 % kN\n-2.5 # down\n0.125\n",
+    "second_column.csv": ",b\n,1000.0\n,-2.5\n,0.125\n",
+    "single.npy": saved(np.save, np.float32(B)),
     "quoted.csv": '"b"\n"1000"\n"-2.5"\n".125"\n',
     "empty_cells.csv": "b;;\n1000;;\n-2.5;;\n0.125;;\n;;\n",
     **{name: MATRICES[name] for name in ("beam.tar.gz", "beam.mat", "unnamed.mat", "both.npz")},
@@ -172,6 +176,18 @@ RIGHT_HAND_SIDES = {
 @pytest.mark.parametrize("name", RIGHT_HAND_SIDES)
 def test_rhs_formats(file, name):
     assert_array_equal(read_rhs(file(RIGHT_HAND_SIDES[name], name), 3), B, strict=True)
+
+
+def test_complex_column_as_matlab_and_numpy_write_it(file):
+    assert_array_equal(read_rhs(file("1+2i\n(3-4j)\n-5i\n6\n"), 4), [1 + 2j, 3 - 4j, -5j, 6])
+
+
+@pytest.mark.parametrize("dtype", ["i1", "f4", "g", "c8"])
+def test_numbers_become_doubles(file, dtype):
+    twice = sp.coo_array((np.array([100, 100], dtype), ([0, 0], [0, 0])))
+    for content in (saved(sp.save_npz, twice), saved(np.save, [[200]] * np.ones(1, dtype))):
+        expected = np.array([[200]], complex if dtype == "c8" else float)
+        assert_array_equal(dense(read_matrix(file(content))), expected, strict=True)
 
 
 @pytest.mark.parametrize("name", ["spd/1138_bus", "other/mhd1280b", "other/orsirr_1"])
@@ -205,6 +221,8 @@ BAD_MATRICES = {
     "line 8 is '3 3 3,5', with a decimal comma": MTX.rstrip() + ",5",
     "line 6 is '2 2 2.25 1'": MTX.replace("2.25", "2.25 1"),
     "line 6 is '2 2 2.2.5'": MTX.replace("2.25", "2.2.5"),
+    "line 6 is '2 2 1.#INF'": MTX.replace("2.25", "1.#INF"),
+    "the size is 3 x 3, and indices count from 1": MTX.replace("1 1 1.0e", "0 0 1.0e"),
     "line 3 is '3 3'": MTX.replace("3 3 5", "3 3"),
     "Line 7: Row index out of bounds": MTX.replace("2 2 2.25", "\n4 2 2.25"),
     "truncated: its header promises 5 entries, not 4": MTX.removesuffix("3 3 3\n"),
@@ -238,8 +256,18 @@ BAD_RIGHT_HAND_SIDES = {
     "line 1 is '1,5', with a decimal comma": "1,5\n2\n3\n4\n",
     "line 3 is '\"2,5\"', with a decimal comma": 'b\n1\n"2,5"\n3\n',
     "line 1 is '1 1.5', but should be one number": "1 1.5\n2 2.5\n3 3.5\n",
-    "line 2 is 'N/A'": "1\n#N/A\n2\n3\n",
-    "line 2 is 'DIV/0!'": "b\n#DIV/0!\n2\n3\n",
+    "line 2 is '#N/A'": "1\n#N/A\n2\n3\n",
+    "line 2 is '#DIV/0!'": "b\n#DIV/0!\n2\n3\n",
+    "line 1 is ',5', with a decimal comma": ",5\n,25\n1\n",
+    "line 2 is '\",25\"', with a decimal comma": '1\n",25"\n1\n',
+    "line 1 is '-,5', with a decimal comma": "-,5\n1\n2\n3\n",
+    "line 1 is '10%'": "10%\n20%\n30%\n",
+    "line 2 is '20 %'": "1\n20 %\n3\n",
+    "line 1 is '-1.#IND'": "-1.#IND\n2\n3\n",
+    "line 1 is '*****'": "*****\n2\n3\n",
+    "line 3 is '3 kN'": "1 kN\n2 kN\n3 kN\n",
+    "if the first number, 0, is a header": "0\n" + COLUMN,
+    "if the first number, 3, is a header": "3\n" + COLUMN,
     "line 1 is '1.5;kN'": "1.5;kN\n2;kN\n3;kN\n",
     "size mismatch: its size is 2, but the matrix has 3 rows": "1\n2\n",
     "size mismatch: its size is 2 x 3": saved(np.save, np.ones((2, 3))),
@@ -294,6 +322,11 @@ def test_huge_header_is_refused_before_allocating(file, kind):
         tracemalloc.stop()
     assert "header claims" in cause
     assert peak < 10**7
+
+
+def test_the_vectors_of_a_solve_count_as_memory(file, monkeypatch):
+    monkeypatch.setattr(_errors, "memory_limit", lambda: 6 * 8 * 10**6)  # cg holds more than six
+    assert "header claims" in refusal(read_matrix, file(MTX.replace("3 3 5", "1000000 1000000 5")))
 
 
 @given(
