@@ -1,12 +1,11 @@
 """The ``spcd`` command."""
 
 import contextlib
-import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
 
-from . import _commands, _report
+from . import _commands, _report, _streams
 from ._errors import InputError, blaming
 from ._options import parser
 
@@ -40,6 +39,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     ...
     0
     """
+    with _streams.ensured():
+        return _run(argv)
+
+
+def _run(argv: Sequence[str] | None) -> int:
     grammar = parser()
     try:
         options = grammar.parse_args(argv)
@@ -49,18 +53,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         command, as_text = _COMMANDS[options.command]
         with _plain_warnings(), blaming(options.matrix or "the built-in problem"):
             report = command(options)
-        _print(_report.as_json(report) if options.json else as_text(report))
+        _streams.show(_report.as_json(report) if options.json else as_text(report))
     except InputError as error:
-        _complain("error", error)
+        _streams.complain("error", error)
         return 2
     except KeyboardInterrupt:
-        _complain("error", "interrupted")
+        _streams.complain("error", "interrupted")
         return 130
     return 0 if report["success"] else 1
-
-
-def _complain(kind: str, message: object) -> None:
-    print(f"spcd: {kind}:", *str(message).splitlines(), file=sys.stderr)
 
 
 @contextlib.contextmanager
@@ -71,21 +71,10 @@ def _plain_warnings() -> Iterator[None]:
     def show(message: object, *args: object, **kwargs: object) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            _complain("warning", message)
+            _streams.complain("warning", message)
 
     with warnings.catch_warnings():
         for category in (UserWarning, RuntimeWarning):
             warnings.simplefilter("always", category)
         warnings.showwarning = show
         yield
-
-
-def _print(text: str) -> None:
-    """Print in whatever encoding the terminal has, and let a reader such as `head` stop early."""
-    encoding = sys.stdout.encoding or "utf-8"
-    try:
-        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit
-        if not isinstance(error, BrokenPipeError):
-            raise InputError(f"standard output: {error.strerror}") from error

@@ -15,7 +15,7 @@ import spcd
 from ._errors import InputError, blaming
 from ._problem import Problem
 from ._report import Facts
-from ._runs import SCIPY, Run, run_scipy, run_spcd
+from ._runs import SCIPY, Run, run_scipy, run_spcd, warm_up
 from ._write import check_destinations, write_plot, write_solution
 
 # What `compare` tries beside "auto": the methods that can be the best for such a matrix.
@@ -29,15 +29,11 @@ _REPEAT_SECONDS = 0.2
 def solve(options: Namespace) -> Facts:
     """Solve with one method; for the built-in problem, with SciPy's cg as well."""
     problem = _prepare(options, options.output)
-    history = options.plot is not None
+    history, progress = options.plot is not None, sys.stderr.isatty()
+    warm_up(problem, options.method, progress)
     with blaming(problem.name, ValueError, TypeError):
         run = run_spcd(
-            problem,
-            options,
-            options.method,
-            options.omega,
-            history=history,
-            progress=sys.stderr.isatty(),
+            problem, options, options.method, options.omega, history=history, progress=progress
         )
     report = _heading(problem, options) | run.facts(problem)
     report["output"] = options.output and str(options.output)
@@ -72,6 +68,7 @@ def compare(options: Namespace) -> Facts:
         if method == SCIPY:
             attempt = functools.partial(run_scipy, problem, options)
         else:
+            warm_up(problem, method, progress=False)
             attempt = functools.partial(run_spcd, problem, options, method)
         try:
             run = _within_limit(attempt, options.time_limit, history=options.plot is not None)

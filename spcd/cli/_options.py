@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -28,6 +29,12 @@ def _number(kind: type, expected: str, valid: Callable[[Any], bool]) -> Callable
     return convert
 
 
+def _file(name: str) -> Path:
+    if name == "-" or not os.path.basename(name):
+        raise argparse.ArgumentTypeError(f"must name a file, not {name!r}")
+    return Path(os.path.expanduser(name))  # shells leave the tilde in --output=~/x.npy
+
+
 def _method(name: str) -> str:
     """Let the solver judge a name, since it also knows the papers' names for its methods."""
     try:
@@ -49,14 +56,14 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     add(
         "matrix",
         nargs="?",
-        type=Path,
+        type=_file,
         metavar="MATRIX",
         help="Matrix Market (plain, .gz, .bz2 or .tar.gz), .npz, .npy or .mat "
         "(default: a built-in Poisson problem)",
     )
     add(
         "--rhs",
-        type=Path,
+        type=_file,
         metavar="FILE",
         help="b as .npy, .mtx, or one column of text or CSV (default: b = A @ ones)",
     )
@@ -79,7 +86,7 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
         default=0,
         help="seed of the randomised methods (default: 0)",
     )
-    add("--plot", type=Path, metavar="FILE", help="draw the convergence, as .png, .pdf or .svg")
+    add("--plot", type=_file, metavar="FILE", help="draw the convergence, as .png, .pdf or .svg")
     add("--json", action="store_true", help="print the report as JSON")
 
 
@@ -111,7 +118,7 @@ def parser() -> argparse.ArgumentParser:
         type=_number(float, "a number between 0 and 2", lambda value: 0 < value < 2),
         help="relaxation factor in (0, 2) (default: the method's own choice)",
     )
-    add("--output", type=Path, metavar="FILE", help="write x as .npy, .mtx or else as text")
+    add("--output", type=_file, metavar="FILE", help="write x as .npy, .mtx or else as text")
 
     add = command("compare", "time the suitable methods and SciPy's cg on a system")
     add(

@@ -1,5 +1,6 @@
 """Timed solves, by spcd or by SciPy's cg, as the options ask for them."""
 
+import contextlib
 import math
 import time
 from argparse import Namespace
@@ -39,6 +40,19 @@ class Run(NamedTuple):
             "relative_residual": problem.relative_residual(result.x),
             "seconds": self.seconds,
         }
+
+
+def warm_up(problem: Problem, method: str, progress: bool) -> None:
+    """Load what a first solve would load, which can take longer than the solve itself."""
+    A = spcd.gallery.poisson(4).astype(problem.A.dtype)
+    if not scipy.sparse.issparse(problem.A):
+        A = A.toarray()
+    with contextlib.suppress(ValueError, TypeError):  # the real solve will say why
+        spcd.Solver(A, method).solve(np.ones(4))
+    if progress:
+        from tqdm.auto import tqdm
+
+        tqdm.get_lock()
 
 
 def run_spcd(

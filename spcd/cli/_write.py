@@ -16,9 +16,15 @@ from numpy.typing import NDArray
 import spcd
 
 from .._extras import require
+from . import _streams
 from ._errors import blaming
+from ._runs import SCIPY
 
-_NOT_WRITTEN = {".npz", ".mat", ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".h5"}
+# Suffixes that promise something else than the plain text which x would be written as.
+_NOT_WRITTEN = {
+    *(".npz", ".mat", ".h5", ".hdf5", ".pkl", ".parquet", ".json", ".xls", ".xlsx"),
+    *(".gz", ".bz2", ".xz", ".zip", ".tar", ".tgz", ".png", ".pdf", ".svg"),
+}
 
 
 def check_destinations(output: Path | None, plot: Path | None, inputs: list[Path | None]) -> None:
@@ -48,7 +54,7 @@ def _check_writable(path: Path) -> None:
         raise ValueError("that is a folder; name a file")
     if path.exists() and not os.access(path, os.W_OK):
         raise ValueError("the file is read-only")
-    if not _is_device(path):
+    if not _is_device(path) and not _streams.leading_to(path):
         folder = Path(os.path.realpath(path)).parent
         if not folder.is_dir():
             raise ValueError(f"the folder {folder} does not exist")
@@ -67,6 +73,10 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
     """Yield a stream whose content replaces `path` in one step, once all of it is on disk."""
     content = io.BytesIO()
     yield content
+    if stream := _streams.leading_to(path):
+        with _streams.writing(stream):
+            stream.buffer.write(content.getbuffer())
+        return
     with blaming(f"{path} was not written", OSError):
         if _is_device(path):
             path.write_bytes(content.getbuffer())
@@ -99,7 +109,7 @@ def write_solution(path: Path, x: NDArray[Any]) -> None:
 
 
 def _figure() -> Any:
-    return require("matplotlib.figure", "plot").Figure(figsize=(7, 4.5), layout="constrained")
+    return require("matplotlib.figure", "plot").Figure(figsize=(8, 4.5), layout="constrained")
 
 
 def _plot_format(path: Path) -> str:
@@ -110,7 +120,17 @@ def write_plot(path: Path, title: str, results: Mapping[str, spcd.SolveResult]) 
     """Draw the residual histories. No window system is needed."""
     figure = _figure()
     axes = figure.subplots()
-    spcd.plot.convergence(results, ax=axes)
-    axes.set_title(title, parse_math=False)
+    for index, (name, result) in enumerate(results.items()):
+        style: dict[str, Any] = {"color": f"C{index}", "linestyle": "-" if index < 10 else "--"}
+        if name == SCIPY:  # it often follows spcd's cg exactly, and must not hide it
+            style = {"color": "black", "linestyle": ":", "linewidth": 0.8}
+        spcd.plot.convergence({name: result}, ax=axes, relative=True, **style)
+    # A method that crawls on until its limit must not squeeze the others against the axis.
+    solved = max((result.columns for result in results.values() if result.success), default=0)
+    if 0 < 2 * solved < axes.get_xlim()[1]:
+        axes.set_xlim(-0.05 * solved, 2 * solved)
+    axes.set_xlabel("columns of A read (a product with A reads n)")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    axes.set_title(Path(title).name, parse_math=False)
     with replacing(path) as stream, blaming(f"{path} was not written", RuntimeError, ValueError):
         figure.savefig(stream, format=_plot_format(path), dpi=150)

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import data_file, matrix, need, relative_residual, tridiagonal
 
 import spcd
-from spcd.cli import _problem, main
+from spcd.cli import _problem, _write, main
 
 
 @pytest.fixture(autouse=True)
@@ -68,6 +68,21 @@ def test_several_right_hand_sides(run):
     assert run("solve t4.mtx --rhs b.npy --output x.npy")[0] == 0
     assert_allclose(np.load("x.npy"), np.outer([4, 7, 8, 6], [1, 0, -2]), rtol=1e-6)
     assert "one right-hand side" in run("compare t4.mtx --rhs b.npy")[2]
+
+
+def test_single_precision_files_reach_the_default_tolerance(run):
+    A, b = tridiagonal(200).astype("f4"), np.random.default_rng(0).random(200, "f4")
+    sp.save_npz("single.npz", A)
+    np.save("single.npy", b)
+    assert run("solve single.npz --rhs single.npy --output x.npy")[0] == 0
+    assert relative_residual(tridiagonal(200), np.load("x.npy"), b.astype(float)) <= 1e-8
+
+
+def test_tilde_is_the_home_folder(run, monkeypatch, tmp_path):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    assert run("solve t4.mtx --rhs=~/b.csv --output=~/x.npy")[0] == 0
+    assert_allclose(np.load("x.npy"), [4, 7, 8, 6])
 
 
 def test_options_reach_the_solver(run):
@@ -139,6 +154,9 @@ def test_warnings_are_single_lines(run):
         ("compare t4.mtx --time-limit 0", "--time-limit"),
         ("solve t4.mtx --output t4.mtx", "t4.mtx: "),
         ("solve t4.mtx --plot x.doc", "x.doc: "),
+        ("solve t4.mtx --output new/", "--output: must name a file"),
+        ("solve t4.mtx --output -", "--output: must name a file"),
+        ("solve t4.mtx --output x.json", "cannot write .json"),
         ("t4.mtx", "solve"),
     ],
 )
@@ -176,6 +194,28 @@ def test_plot(run, command):
     with need("matplotlib").rc_context({"svg.fonttype": "none"}):
         assert run(f"{command} --plot p.svg")[0] == 0
     assert "scipy cg" in Path("p.svg").read_text(encoding="utf-8")
+
+
+def test_plot_keeps_the_curves_apart(run, monkeypatch):
+    figure = need("matplotlib.figure").Figure()
+    monkeypatch.setattr(_write, "_figure", lambda: figure)
+    scipy.io.mmwrite("t20.mtx", tridiagonal(20))
+    run(
+        "compare --methods all --maxiter 200 --time-limit 0.05 --plot p.png", Path.cwd() / "t20.mtx"
+    )
+    (axes,) = figure.axes
+    assert len({(line.get_color(), line.get_linestyle()) for line in axes.lines}) == len(
+        spcd.METHODS
+    )
+    assert {line.get_ydata()[0] for line in axes.lines} == {1}
+    assert axes.get_title() == "t20.mtx"
+
+
+def test_plot_is_not_stretched_by_a_slow_method(run, monkeypatch):
+    figure = need("matplotlib.figure").Figure()
+    monkeypatch.setattr(_write, "_figure", lambda: figure)
+    run("compare t200.mtx --methods cg,cyclic --maxiter 1000 --plot p.png")
+    assert 100 < figure.axes[0].get_xlim()[1] / 200 < 300  # cg needs 100 products
 
 
 def test_plot_without_matplotlib_names_the_extra(run, monkeypatch):
@@ -221,6 +261,60 @@ def test_compare_lists_refusals_and_prints_strict_json(run):
     status, report, _ = run("compare swap.npy --rhs e.npy --methods cg,cyclic --maxiter 5 --json")
     assert (status, list(report["refused"])) == (1, ["cyclic"])
     assert (report["runs"][-1]["status"], report["runs"][-1]["residual"]) == ("DIVERGED", None)
+
+
+def test_a_warning_is_clear_of_the_progress_bar(run, monkeypatch):
+    scipy.io.mmwrite("skew.mtx", tridiagonal(50, -1, 4, -1.05))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "\rspcd: warning:" in run("compare skew.mtx --methods auto --time-limit 0.01")[2]
+
+
+def test_the_time_leaves_out_imports():
+    script = """
+import sys
+from spcd.cli import _commands, main
+
+def timed(*args, run=_commands.run_spcd, **kwargs):
+    before = set(sys.modules)
+    result = run(*args, **kwargs)
+    print("loaded", [new for new in set(sys.modules) - before if new.startswith(("spcd", "tqdm"))])
+    return result
+
+_commands.run_spcd, sys.stderr.isatty = timed, lambda: True
+main(["solve", "t200.mtx"])
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    assert done.stdout.splitlines()[0] == b"loaded []"
+
+
+@pytest.mark.parametrize("stream", ["stdout", "stderr"])
+def test_a_closed_stream_keeps_the_status(stream):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, stream, None)
+        assert main(["solve", "t4.mtx"]) == 0
+        assert main(["solve", "missing.mtx"]) == 2
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs /dev/stdout")
+@pytest.mark.parametrize(("line", "status"), [("skew.mtx --output /dev/stdout", 0), ("none", 2)])
+def test_a_reader_that_has_left_keeps_the_status(line, status):
+    scipy.io.mmwrite("skew.mtx", tridiagonal(50, -1, 4, -1.05))
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as pipe:
+        command = [sys.executable, "-m", "spcd", "solve", *line.split()]
+        assert subprocess.run(command, stdout=pipe, stderr=pipe).returncode == status
+
+
+def test_output_to_the_file_behind_standard_output_keeps_its_content():
+    (log := Path("log")).write_text("earlier\n")
+    name = "/dev/stdout" if sys.platform == "linux" else "log"
+    with log.open("a") as file:
+        command = [sys.executable, "-m", "spcd", "solve", "t4.mtx", "--rhs=b.csv", "--output", name]
+        subprocess.run(command, stdout=file, check=True)
+    lines = log.read_text().splitlines()
+    assert (lines[0], lines[5].split()[0]) == ("earlier", "matrix")
+    assert_allclose(np.loadtxt(lines[1:5]), [4, 7, 8, 6])
 
 
 def test_as_a_module_on_an_ascii_terminal():

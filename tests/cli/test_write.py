@@ -76,7 +76,7 @@ def test_a_pipe_is_written_into(tmp_path):
     [
         ("a.mtx", None, "already reads"),
         ("folder/../a.mtx", None, "already reads"),
-        ("x.png", "x.png", "already reads or writes"),
+        ("x", "x", "already reads or writes"),
         ("folder", None, "is a folder"),
         ("missing/x.npy", None, "does not exist"),
         ("x.mat", None, "cannot write .mat"),
