@@ -160,7 +160,7 @@ class Solver:
                [1., 2.]])
         """
         A, M = self._A, self._options.M
-        B = arguments.right_hand_sides(b, A.n, A.dtype)
+        B = arguments.right_hand_sides(b, A.n, A.result_type)
         if M and M.dtype.kind == "c" and B.dtype.kind != "c":
             raise TypeError("M is complex, but A and b are real; pass a real M or a complex b")
         X0 = arguments.guesses(x0, B, M.multiply if M else np.asarray)

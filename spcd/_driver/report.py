@@ -1,5 +1,7 @@
 """From finished tracks to a result that explains itself."""
 
+from typing import Any
+
 import numpy as np
 
 from .._result import SolveResult, Status
@@ -47,6 +49,7 @@ def report(tracks: list[Track], method: str, omega: float | None, note: str | No
     history = history_columns = None
     if worst.history is not None:
         history, history_columns = map(np.array, zip(*worst.history, strict=True))
+    details: dict[str, Any] = {"method": method, "omega": omega, **worst.details}
     return SolveResult(
         side_by_side([track.x for track in tracks]),
         success,
@@ -57,7 +60,7 @@ def report(tracks: list[Track], method: str, omega: float | None, note: str | No
         columns=worst.columns,
         history=history,
         history_columns=history_columns,
-        **{"method": method, "omega": omega} | worst.details,
+        **details,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._methods.base import Run, Start
 from .._result import Status
-from .._system import EntryMatrix, System
+from .._system import EntryMatrix, System, arguments
 from .._types import Array
 
 # A run is asked for at most this reduction, because a recurrence is blind below it.
@@ -92,13 +92,14 @@ class Track:
         aim = self.tolerance / 2 if self._reached_target or self._strikes else self.tolerance
         aim = max(aim, self._reduction * self.residual, self._retreat[1] if self._retreat else 0)
         self.target = aim / self._scale
-        residual = self._r * np.float64(1 / self._scale)
+        wide = arguments.double_type(self._b.dtype)
+        residual = np.multiply(self._r, 1 / self._scale, dtype=wide)
         del self._r
         if self._system.boundary is not None:
             residual[self._system.boundary] = 0
         guess = None
         if with_guess and not self._from_zero:
-            guess = self.x / np.float64(self._scale) / self._system.factor
+            guess = np.divide(self.x, self._scale, dtype=wide) / self._system.factor
         residual = residual.astype(self._b.dtype, copy=False)
         return Start(residual, self.residual / self._scale, guess, random, self.details)
 
@@ -106,7 +107,8 @@ class Track:
         """A fresh copy of the current iterate."""
         if self.run is None:
             return self.x.copy()
-        x = self.run.correction() * np.float64(self._scale)
+        wide = arguments.double_type(self._b.dtype)
+        x = np.multiply(self.run.correction(), self._scale, dtype=wide)
         if self._system.factor != 1:
             x *= self._system.factor
         if not self._from_zero:

@@ -46,6 +46,11 @@ class Matrix(ABC):
     entries: int
     reduce: Callable[[Array], Array] | None = None
 
+    @property
+    def result_type(self) -> np.dtype:
+        """The type of A as the user gave it. `dtype` is wider if its entries had to be."""
+        return self.dtype
+
     @abstractmethod
     def multiply(self, x: Array) -> Array:
         """A @ x for a vector of a working type, in double precision if the matrix allows."""

@@ -26,13 +26,24 @@ class SparseMatrix(EntryMatrix):
     def __init__(self, A: Any, name: str = "A") -> None:
         self.n = self.order = check_square(A.shape, name)
         self.dtype = arguments.working_type(A.dtype, name)
-        self._name = name
+        self._name, self._given_type = name, self.dtype
+        wide = arguments.double_type(self.dtype)
+        if A.format == "coo":
+            A = self._summed(compressed(A, wide, name))
         A = compressed(A, self.dtype, name)
         self.transposed: bool = A.format == "csc"
         if not self._adopt(A):
-            A = self.to_scipy().copy()
+            A = self.to_scipy().astype(wide)
             A.sum_duplicates()
-            self._adopt(A)
+            self._adopt(self._summed(A))
+
+    @property
+    def result_type(self) -> np.dtype:
+        return self._given_type
+
+    def _summed(self, A: Any) -> Any:
+        self.dtype = exact_type(A.data, self.dtype)
+        return A
 
     def _adopt(self, A: Any) -> bool:
         """Take and check A's arrays. Return whether they are sorted and free of duplicates."""
@@ -140,6 +151,12 @@ def compressed(A: Any, dtype: np.dtype, name: str) -> Any:
         return A.tocsr()
     except ValueError as error:
         _broken(name, str(error))
+
+
+def exact_type(sums: Array, dtype: np.dtype) -> np.dtype:
+    """`dtype`, unless it would round these sums of duplicate entries into another matrix."""
+    with np.errstate(over="ignore"):
+        return dtype if sums.dtype == dtype or (sums == sums.astype(dtype)).all() else sums.dtype
 
 
 def _contiguous(array: Array, dtype: np.dtype) -> Array:
