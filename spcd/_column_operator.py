@@ -143,12 +143,14 @@ class ColumnOperator(LinearOperator):
 
     def _matmat(self, X: ArrayLike) -> NDArray[Any]:
         X = np.asarray(X)
+        if X.ndim > 2:  # a batch of blocks
+            return np.stack([self._matmat(block) for block in X])
         dtype = np.result_type(self.dtype, X.dtype)
         # A sum of n terms, taken one by one, is too inexact in single precision.
         X = X.astype(np.result_type(dtype, np.float64))
         product = np.zeros(X.shape[::-1], X.dtype)
-        for i in np.flatnonzero(X.any(axis=1)):
-            product += X[i, :, np.newaxis] * self.column(int(i), evict=False)
+        for i in np.flatnonzero(X.any(axis=1)).tolist():
+            product += X[i, :, np.newaxis] * self.column(i, evict=False)
         return product.T.astype(dtype, copy=False)
 
     def _adjoint(self) -> "ColumnOperator":

@@ -57,7 +57,7 @@ class SweepOperator(LinearOperator):
     Notes
     -----
     The sweeps work on a scaled copy of A, in double precision. The adjoint is exact, and is set
-    up from A on first use. Threads can share an operator.
+    up from A on first use, so do not change A before that. Threads can share an operator.
 
     Examples
     --------
@@ -94,7 +94,7 @@ class SweepOperator(LinearOperator):
         generator = arguments.generator(rng)
         self._permutation = generator.permutation(matrix.n) if self.order == "permuted" else None
         self._set_up()
-        super().__init__(matrix.dtype, (matrix.n, matrix.n))
+        super().__init__(matrix.result_type, (matrix.n, matrix.n))
 
     def _set_up(self) -> None:
         self._smoother = Smoother(self._A, self.order, self.omega, self._workers, self._permutation)
@@ -108,6 +108,8 @@ class SweepOperator(LinearOperator):
 
     def _matmat(self, X: Any) -> Array:
         B = arguments.numeric_array(X.toarray() if sp.issparse(X) else X, "the operand")
+        if B.ndim > 2:  # a batch of blocks
+            return np.stack([self._matmat(block) for block in B])
         dtype = np.promote_types(self.dtype, B.dtype)
         if B.size == 0:
             return np.zeros(B.shape, dtype)
@@ -122,7 +124,7 @@ class SweepOperator(LinearOperator):
         return x[:, : B.shape[1]].astype(dtype, copy=False)
 
     def _padded(self, k: int, dtype: np.dtype) -> int:
-        """The columns to allot for k of this type. A real matrix takes one real column, or fours."""
+        """The columns to allot for k of this type. A real A takes one real column, or fours."""
         if self.dtype.kind == "c" or (k == 1 and dtype.kind != "c"):
             return k
         return k + -k % (2 if dtype.kind == "c" else 4)
@@ -205,7 +207,7 @@ class SweepOperator(LinearOperator):
                 f"has type {x.dtype}" if isinstance(x, np.ndarray) else f"is a {type(x).__name__}"
             )
             raise TypeError(
-                f"x is changed in place, so it must be a float32, float64 or complex array; it {found}"
+                f"x is changed in place, so it must be a real or complex floating array; it {found}"
             )
         if not x.flags.writeable:
             raise ValueError("x is read-only, but smooth changes it in place; pass a copy")

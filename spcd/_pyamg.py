@@ -1,5 +1,6 @@
 """Puts the sweeps into a PyAMG hierarchy."""
 
+from functools import partial
 from typing import Any
 
 from ._operator import SweepOperator
@@ -11,7 +12,6 @@ class _LevelSmoother:
 
     def __init__(self, sweeps: SweepOperator) -> None:
         self.sweeps = sweeps
-        self.__name__ = "spcd.SweepOperator"
 
     def __call__(self, A: Any, x: Array, b: Array) -> None:
         self.sweeps.smooth(x, b)
@@ -58,4 +58,11 @@ def use_in_pyamg(ml: Any, **options: Any) -> Any:
     for level, smoother in zip(ml.levels[:-1], smoothers, strict=True):
         level.presmoother = level.postsmoother = smoother
     ml.symmetric_smoothing = order in ("symmetric", "permuted")
+    # PyAMG's own method can rebuild only the smoothers that it knows by name.
+    ml.change_solve_matrix = partial(_change_solve_matrix, ml.levels[0], options)
     return ml
+
+
+def _change_solve_matrix(level: Any, options: dict[str, Any], A: Any) -> None:
+    level.presmoother = level.postsmoother = _LevelSmoother(SweepOperator(A, **options))
+    level.A = A

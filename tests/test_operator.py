@@ -1,5 +1,6 @@
 """SweepOperator: against a dense reference, and in the hands of SciPy's solvers."""
 
+import os
 import pickle
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -129,7 +130,7 @@ def test_shared_by_threads_pickled_and_forked():
     with ThreadPoolExecutor(4) as pool:
         assert_array_equal(list(pool.map(smoothed, B)), serial)
     assert_array_equal(smoothed(B[0], pickle.loads(pickle.dumps(M))), serial[0])
-    if hasattr(__import__("os"), "fork"):
+    if hasattr(os, "fork"):
         assert_array_equal(in_forked_child(lambda: smoothed(B[0])), serial[0])
 
 
@@ -244,6 +245,12 @@ def test_a_zero_row_is_left_alone(order):
     assert_allclose(M @ b, reference(A, 0 * x, b, **options))
     M.smooth(x, b)
     assert_allclose(x, expected)
+
+
+def test_a_batch_of_blocks_as_scipy_may_pass_it():
+    X = np.random.default_rng(0).random((2, 4, 3))
+    expected = [reference(T4, 0 * block, block, "symmetric") for block in X]
+    assert_allclose(SweepOperator(T4)._matmat(X), expected)
 
 
 def test_empty():

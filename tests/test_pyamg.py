@@ -57,6 +57,15 @@ def test_ssor_is_pyamgs_forward_and_backward_sor():
     assert_allclose(x, expected)
 
 
+def test_change_solve_matrix():
+    ours, theirs = use_in_pyamg(hierarchy("classical")), hierarchy("classical")
+    A = ours.levels[0].A.copy()
+    A.setdiag(4.001)
+    ours.change_solve_matrix(A)
+    theirs.levels[0].A = A
+    assert_allclose(history(ours), history(theirs), rtol=1e-6)
+
+
 def test_an_error_leaves_the_hierarchy_alone():
     ml = hierarchy("classical")
     before = ml.levels[0].presmoother
