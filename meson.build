@@ -8,7 +8,7 @@ cc = meson.get_compiler('c')
 checked = get_option('boundscheck') ? 'True' : 'False'
 add_project_arguments(
   '-Xboundscheck=' + checked, '-Xinitializedcheck=' + checked,
-  '-Xwraparound=False', '-Xcdivision=True',
+  '-Xwraparound=False', '-Xcdivision=True', '-Xauto_pickle=False', '-Xautotestdict=False',
   language: 'cython')
 
 # Complex products stay inline, and a loop marked `omp simd` may reorder its sum.

@@ -171,6 +171,38 @@ def test_float32_claims_no_false_success(method):
         assert result.nit < 1500
 
 
+@pytest.mark.parametrize("form", ["coo", "csr"])
+def test_float32_duplicates_are_not_rounded(method, form):
+    data, zeros = np.float32([1, 1e-8]), np.zeros(2, np.int32)
+    A = (
+        sp.coo_array((data, (zeros, zeros)))
+        if form == "coo"
+        else sp.csr_array((data, zeros, [0, 2]))
+    )
+    x, info = cd_solve(A, np.ones(1), method=method, rtol=1e-12)
+    assert info == 0
+    assert_allclose(x, 1 / data.sum(dtype=float), rtol=1e-12)
+    x, info = cd_solve(A, np.ones(1, np.float32), method=method)
+    assert (info, x.dtype) == (0, np.float32)
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csr_array.toarray])
+def test_float32_with_x0(method, form):
+    A, ones = tridiagonal(128, on=3.0).astype(np.float32), np.ones(128, np.float32)
+    x, info = cd_solve(form(A), ones, x0=ones, method=method, rng=0)
+    assert (info, x.dtype) == (0, np.float32)
+    assert relative_residual(A, x, ones) <= 1.1e-5
+
+
+@pytest.mark.parametrize("method", CG_BASED)
+@pytest.mark.parametrize("penalty", [1e16, 1e20, 1e30])
+def test_penalty_rows(method, penalty):
+    A = spcd.gallery.poisson((15, 15)) + sp.diags_array([penalty] * 15 + [0.0] * 210)
+    x, info = cd_solve(A, np.ones(225), method=method)
+    assert info == 0
+    assert relative_residual(A, x, np.ones(225)) <= 1e-5
+
+
 @pytest.mark.parametrize("method", CG_BASED)
 def test_float32_matrix_with_float64_b(method):
     A, b = matrix("spd/1138_bus").astype(np.float32), random_vector(1138)

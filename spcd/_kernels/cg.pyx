@@ -92,7 +92,7 @@ cdef class State:
     cdef readonly bint singular, diverged
 
     def __init__(self, double norm):
-        self.estimate, self.watch = norm, Watch(norm, 0, 0)
+        self.estimate, self.watch = norm, Watch(norm, 0, 0, 0)
         self.rho, self.previous_rho = NAN, 0
 
     @property

@@ -1,6 +1,6 @@
 """Read-only checks of vectors and of compressed sparse rows."""
 
-from libc.math cimport INFINITY, fabs, frexp, isfinite, ldexp, sqrt
+from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
 
 from .numbers cimport index, stored
 
@@ -42,36 +42,69 @@ def norm(const double[::1] v):
     return ldexp(sqrt(total), exponent)
 
 
+cdef Py_ssize_t first_not_finite(const stored[::1] data, Py_ssize_t count) noexcept nogil:
+    """Where the first NaN or infinity among `count` entries lies, or −1."""
+    cdef stored part[8]
+    cdef stored zero = 0
+    cdef Py_ssize_t i, k, whole = count // 8 * 8
+    for k in range(8):
+        part[k] = 0
+    for i in range(0, whole, 8):
+        for k in range(8):
+            part[k] = part[k] + zero * data[i + k]  # A NaN unless the entry is finite.
+    for k in range(8):
+        if part[k] != 0:
+            whole = 0
+    for i in range(whole, count):
+        if zero * data[i] != 0:
+            return i
+    return -1
+
+
 def scan_rows(const index[::1] indptr, const index[::1] indices, const stored[::1] data,
               stored[::1] diagonal):
-    """Check the rows in turn, and copy their diagonal entries into the zeros of `diagonal`.
+    """Check the rows in turn, and copy sorted rows' diagonal entries into the zeros of `diagonal`.
 
     Return the first fault, "indptr", "indices" or "data", with its row; else "unsorted" if some
     row's columns do not strictly rise; else None. Only indptr's length is taken on trust.
     """
-    cdef Py_ssize_t n = diagonal.shape[0], i = 0, k, j, previous
-    cdef Py_ssize_t entries = min(indices.shape[0], data.shape[0])
-    cdef bint unsorted = False, outside = False, infinite = False, broken = indptr[0] != 0
+    cdef Py_ssize_t n = diagonal.shape[0], i = 0, k, begin, end = indptr[0], middle, previous
+    cdef Py_ssize_t entries = min(indices.shape[0], data.shape[0]), falls, bad = -1
+    cdef bint unsorted = False, outside = False, broken = end != 0
     with nogil:
-        while i < n:
-            if broken or not indptr[i] <= indptr[i + 1] <= entries:
-                broken = True
+        while i < n and not broken:
+            begin, end = end, indptr[i + 1]
+            broken = not begin <= end <= entries
+            if broken:
                 break
-            previous = -1
-            for k in range(indptr[i], indptr[i + 1]):
-                j = indices[k]
-                unsorted |= j <= previous
-                outside |= <size_t>j >= <size_t>n
-                infinite |= not isfinite(size(data[k]))
-                if j == i:
-                    diagonal[i] = data[k]
-                previous = j
-            if outside or infinite:
-                break
+            previous, falls, middle = -1, 0, begin
+            for k in range(begin, end):
+                falls += indices[k] <= previous
+                middle += indices[k] < i
+                previous = indices[k]
+            if falls or previous >= n:
+                unsorted = True
+                for k in range(begin, end):
+                    outside |= not 0 <= indices[k] < n
+                if outside:
+                    break
+            if middle < end and indices[middle] == i:
+                diagonal[i] = data[middle]
             i += 1
-    if broken or outside or infinite:
+        if not (broken or outside):
+            bad = first_not_finite(data, end)
+            while bad >= 0 and indptr[i] > bad:
+                i -= 1
+    if broken or outside or bad >= 0:
         return "indptr" if broken else "indices" if outside else "data", i
     return "unsorted" if unsorted else None, i
+
+
+cdef inline bint mirrors(stored a, stored b) noexcept nogil:
+    if stored is float or stored is double:
+        return a == b
+    else:
+        return a == b.conjugate()
 
 
 cdef inline bint differ(stored a, stored b, stored d, stored e, double tolerance) noexcept nogil:
@@ -97,6 +130,9 @@ def unequal_pair(const index[::1] indptr, const index[::1] indices, const stored
             while k < indptr[i + 1] and indices[k] <= i:
                 j = indices[k]
                 m = k if j == i else cursor[j]
+                if j < i and m < indptr[j + 1] and indices[m] == i and mirrors(data[k], data[m]):
+                    cursor[j], k = m + 1, k + 1
+                    continue
                 while m < indptr[j + 1] and indices[m] < i:
                     column = indices[m]
                     if differ(data[m], zero, diagonal[j], diagonal[column], tolerance):

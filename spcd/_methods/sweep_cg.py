@@ -14,6 +14,8 @@ from .base import Method, Options, Row, Run, Start
 
 # Right-hand sides share a pass in fours, two fours at most.
 _GROUP, _MOST_SIDES = 4, 8
+# With fewer entries, the calls that build a layout take longer than the iterations.
+_FEW_ENTRIES = 400
 
 
 class SweepCG(Method):
@@ -31,11 +33,10 @@ class SweepCG(Method):
     def start_all(self, starts: Sequence[Start]) -> list[Run]:
         runs: list[Run] = []
         while rest := starts[len(runs) :]:
-            # One or two right-hand sides would waste most of a group's lanes.
             count = min(len(rest), self.width)
-            runs += self._start_together(
-                rest[: count - (count % _GROUP if count % _GROUP < 3 else 0) or 1]
-            )
+            if count % _GROUP < 3:  # One or two would waste most of a group's lanes.
+                count = max(1, count - count % _GROUP)
+            runs += self._start_together(rest[:count])
         return runs
 
     def _start_together(self, starts: Sequence[Start]) -> list[Run]:
@@ -100,26 +101,23 @@ def _rows_of(A: Matrix) -> SparseMatrix:
 
 
 def _set_up(A: SparseMatrix, omega: float | None, workers: int) -> tuple[float, Layout]:
-    """Choose the diagonal E of the sweeps, and lay out E^(-1/2) A E^(-1/2)."""
-    easy = False
-    if omega is None:
-        character = relaxation.Character.of(A)
-        omega, easy = character.omega, character.easy
-        if character.suits_cholesky:
-            inverse = relaxation.cholesky_reciprocal(A, character.theta)
-            shift = A.diagonal.real * inverse - 2
-            return omega, _by_rows(A, inverse, shift, workers, easy)
-        if not easy and (found := nodal.by_nodes(A, omega, workers)):
+    """Choose the diagonal E of the sweeps, and lay out E^(-1/2) A E^(-1/2). Return ω with it."""
+    character = relaxation.Character.of(A)
+    free = omega is None and not character.easy
+    shift: Array | float
+    if free and character.suits_cholesky:
+        omega, inverse = 1.0, relaxation.cholesky_reciprocal(A, character.theta)
+        shift = A.diagonal.real * inverse - 2
+    else:
+        omega = omega or (character.omega if free else 1.0)
+        if free and character.suits_nodes and (found := nodal.by_nodes(A, omega, workers)):
             return omega, found
-    inverse = relaxation.reciprocal(omega, A.diagonal.real)
-    return omega, _by_rows(A, inverse, omega - 2, workers, easy)
+        inverse, shift = relaxation.reciprocal(omega, A.diagonal.real), omega - 2
 
-
-def _by_rows(
-    A: SparseMatrix, inverse: Array, shift: Array | float, workers: int, easy: bool
-) -> Layout:
     scale = np.sqrt(inverse, out=inverse).astype(arguments.double_type(A.dtype), copy=False)
-    return layout.by_rows(A, scale, shift, True, workers, easy)
+    brief = (character.easy or A.entries < _FEW_ENTRIES) and A.threads(workers) == 1
+    found = layout.in_place(A, scale, shift) if brief else None
+    return omega, found or layout.by_rows(A, scale, shift, True, workers)
 
 
 def _aligned_zeros(shape: tuple[int, int, int], dtype: np.dtype) -> Array:

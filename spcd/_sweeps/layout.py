@@ -28,49 +28,49 @@ _MOST_ROWS, _LONGEST_ROW = 2**31 - 1, 2**28 - 1
 class Layout:
     """The arrays that ``_kernels/sweeps/tiles.pxd`` describes, and the threads that suit them."""
 
-    segments: Array
-    tiles: Array
     values: Pair
     columns: Pair
-    rows: Array
     scale: Array
     shift: Array
-    threads: int
+    threads: int = 1
+    # Either these three are given, or `indptr` is.
+    segments: Any = None
+    tiles: Any = None
+    rows: Any = None
+    indptr: Array | None = None
 
     @functools.cached_property
     def compiled(self) -> Tiles:
         """The form that the kernels take."""
         module = "walk_complex" if self.scale.dtype.kind == "c" else "walk"
-        walk = simd.load(f"spcd._kernels.sweeps.{module}").capsule()
-        return Tiles(
-            walk,
-            self.segments,
-            self.tiles,
-            self.values,
-            self.columns,
-            self.rows,
-            self.scale,
-            self.shift,
-        )
+        return Tiles(simd.load(f"spcd._kernels.sweeps.{module}").capsule(), self)
 
     @property
     def nbytes(self) -> int:
-        """The memory that the layout keeps."""
-        arrays = self.segments, self.tiles, *self.values, *self.columns, self.rows, self.scale
-        return sum(array.nbytes for array in (*arrays, self.shift))
+        """The memory that the layout keeps beside the matrix."""
+        arrays = [self.scale, self.shift]
+        if self.indptr is None:
+            arrays += [self.segments, self.tiles, self.rows, *self.values, *self.columns]
+        return sum(array.nbytes for array in arrays)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # `compiled` belongs to this process and this processor.
         return Layout, tuple(getattr(self, field.name) for field in fields(self))
 
 
+def in_place(A: SparseMatrix, scale: Array, shift: Array | float) -> Layout | None:
+    """CSR arrays as they are, for CG on one thread, or None if the walk cannot read them.
+
+    This costs no set-up, but an iteration takes up to twice as long.
+    """
+    if A.data.dtype != scale.dtype or A.indices.dtype != np.int32 or not A.diagonal.all():
+        return None
+    pairs = (A.data, A.data), (A.indices, A.indices)
+    return Layout(*pairs, scale, _shifts(shift, scale.dtype), indptr=A.indptr)
+
+
 def by_rows(
-    A: SparseMatrix,
-    scale: Array,
-    shift: Array | float,
-    both_sides: bool,
-    workers: int,
-    easy: bool = False,
+    A: SparseMatrix, scale: Array, shift: Array | float, both_sides: bool, workers: int
 ) -> Layout:
     """Lay out CSR arrays in slices, with row i multiplied by ``scale[i]``.
 
@@ -79,9 +79,7 @@ def by_rows(
     """
     facts = wavefronts(A.indptr, A.indices)
     threads = A.threads(workers)
-    rows, tiles, segments = order.arrange(
-        facts, None, A.entries, 0 if easy else least_chunk(threads)
-    )
+    rows, tiles, segments = order.arrange(facts, None, A.entries, least_chunk(threads))
     layout = unfilled(segments, tiles, rows, scale, shift, threads, np.empty)
     positions = inverse(rows) if both_sides else None
     arrays = A.indptr, A.indices, A.data, facts, tiles, rows, scale, positions
@@ -129,12 +127,14 @@ def unfilled(
     numbers = block[lower + upper :].view(np.int32)
     values = block[:lower], block[lower : lower + upper]
     columns = numbers[:lower_columns], numbers[lower_columns : lower_columns + upper_columns]
-    if isinstance(shift, np.ndarray):
-        shift = shift.take(rows).astype(scale.dtype, copy=False)
-    else:
-        shift = np.array([shift] * _TALLEST, scale.dtype)
+    shift = _shifts(shift.take(rows) if isinstance(shift, np.ndarray) else shift, scale.dtype)
     threads = max(1, min(threads, chunks))
-    return Layout(segments, tiles, values, columns, rows, scale.take(rows, 0), shift, threads)
+    return Layout(values, columns, scale.take(rows, 0), shift, threads, segments, tiles, rows)
+
+
+def _shifts(shift: Array | float, dtype: np.dtype) -> Array:
+    """One for each row or, if they are all alike, for each row of the tallest tile."""
+    return np.asarray(shift if isinstance(shift, np.ndarray) else [shift] * _TALLEST, dtype)
 
 
 def filled(layout: Layout, kernel: Callable[[Pair, Pair, Array], None]) -> Layout:

@@ -1,7 +1,7 @@
 """Chooses the diagonal that the sweeps divide by, from a sample of rows."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -9,58 +9,69 @@ from .._kernels.sweeps import diagonal
 from .._system import SparseMatrix
 from .._types import Array
 
-_SAMPLES = 2048
+_SAMPLES = 512
+# If each row's other entries sum to at most this part of its diagonal, the scaled matrix has a
+# condition number below 13, and about ten iterations do.
+_LOOSE = 0.85
 
 
-@dataclass(frozen=True)
-class Character:
-    """What kind of matrix this is. All three numbers are relative to the diagonal.
+class Character(NamedTuple):
+    """What kind of matrix this is. Entries are taken relative to their row's diagonal.
 
     Attributes
     ----------
     imbalance : float
         ‖Rv‖/‖v‖ for a constant v, where R = U + I/2. It is small on a smooth, naturally ordered
         grid: a row sums to zero, with half its weight on either side of the diagonal.
-    coupling : float
-        The mean sum of a row's other entries' sizes.
+    tight : float
+        The share of rows that are not clearly diagonally dominant.
     positive : float
-        The part of that sum that comes from positive entries; 0 for a network or an M-matrix.
+        The share of the weight off the diagonal that lies in positive entries: 0 for a network or
+        another M-matrix, about ½ for a stiffness matrix, and 1 for a mass matrix.
     """
 
     imbalance: float
-    coupling: float
+    tight: float
     positive: float
 
     @classmethod
-    def of(cls, A: SparseMatrix) -> "Character":
+    def of(cls, A: SparseMatrix) -> Self:
         """Sample the rows of CSR arrays."""
-        squares, coupling, positive = diagonal.balance(A.indptr, A.indices, A.data, _SAMPLES)
-        return cls(math.sqrt(squares), coupling, positive)
+        squares, tight, positive = diagonal.balance(A.indptr, A.indices, A.data, _SAMPLES, _LOOSE)
+        return cls(math.sqrt(squares), tight, positive)
+
+    @property
+    def easy(self) -> bool:
+        """Whether a solve should end before any set-up has paid for itself."""
+        return self.tight < 0.02
 
     @property
     def omega(self) -> float:
         """The relaxation factor for symmetric sweeps inside CG."""
-        return max(1.0, min(1 / (0.5 + self.imbalance), 1.99)) if self.imbalance < 0.2 else 1.0
+        return min(1 / (0.5 + self.imbalance), 1.99) if self.imbalance < 0.2 else 1.0
 
     @property
     def suits_cholesky(self) -> bool:
-        """Whether the incomplete Cholesky diagonal should beat `omega`."""
-        return self.imbalance > 0.05 and self.positive < 0.01
+        """Whether the Cholesky diagonal should beat `omega`, which an even grid serves as well."""
+        return self.positive < 0.01 and self.imbalance > 0.05
 
     @property
     def theta(self) -> float:
-        """How much of the dropped fill the incomplete Cholesky diagonal should make up for."""
+        """How far that diagonal should keep row sums. It helps grids, and hurts networks."""
         return max(0.0, 1 - (self.imbalance / 0.4) ** 3)
 
     @property
-    def easy(self) -> bool:
-        return False
+    def suits_nodes(self) -> bool:
+        """Whether to look for mesh nodes. A mass matrix converges fast without them."""
+        return self.positive < 0.99
 
 
 def reciprocal(numerator: float, d: Array) -> Array:
     """numerator/d in double precision, with 0 for a zero row."""
-    quotient = np.zeros(len(d), np.promote_types(d.dtype, np.float64))
-    return np.divide(numerator, d, out=quotient, where=d != 0, dtype=quotient.dtype)
+    dtype = np.promote_types(d.dtype, np.float64)
+    if d.all():
+        return np.divide(numerator, d, dtype=dtype)
+    return np.divide(numerator, d, out=np.zeros(len(d), dtype), where=d != 0, dtype=dtype)
 
 
 def cholesky_reciprocal(A: SparseMatrix, theta: float) -> Array:

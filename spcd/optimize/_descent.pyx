@@ -1,4 +1,3 @@
-# cython: auto_pickle=False, autotestdict=False
 """Two-coordinate descent: which pairs to move, and the step that keeps x feasible.
 
 Variable i *rises* when aᵢxᵢ does, and its *price* is ∇ᵢf/aᵢ. A step makes a cheap variable rise

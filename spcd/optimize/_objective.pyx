@@ -1,4 +1,3 @@
-# cython: auto_pickle=False, autotestdict=False
 """What the pair methods need to know of a problem."""
 
 from cpython.exc cimport PyErr_CheckSignals

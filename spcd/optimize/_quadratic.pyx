@@ -1,4 +1,3 @@
-# cython: auto_pickle=False, autotestdict=False
 """The objective ½xᵀPx + qᵀx, read from the rows of P, or of F where P = F diag(w) Fᵀ.
 
 Either way it keeps an *image* of x, Px or diag(w)Fᵀx, to which a move of variable i adds a

@@ -55,7 +55,7 @@ def mesh(heights, seed=0):
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("density", [0.01, 0.1, 0.9])
+@pytest.mark.parametrize("density", [0.005, 0.02, 0.1, 0.9])
 @pytest.mark.parametrize("columns", [1, 2, 3, 8, 13])
 def test_follows_ssor_preconditioned_cg(every_simd, dtype, density, columns):
     A = random_definite(150, density, dtype, 0)
@@ -63,6 +63,18 @@ def test_follows_ssor_preconditioned_cg(every_simd, dtype, density, columns):
     found = np.array(iterates(Solver(sp.csc_array(A), omega=1.3), B, 4)).reshape(4, 150, columns)
     for b, x in zip(B.T, found.T, strict=True):
         assert_allclose(x.T, list(reference(A, b, np.diag(np.diag(A)) / 1.3, 4)), atol=1e-10)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("columns", [1, 8])
+def test_an_easy_matrix_is_swept_in_place(every_simd, dtype, columns):
+    A = random_definite(150, 0.1, dtype, 0)
+    A += np.diag(1.2 * abs(A).sum(axis=1))
+    B, solver = np.random.default_rng(1).random((150, columns)), Solver(sp.csr_array(A))
+    assert solver.nbytes < 2 * A[0].nbytes
+    found = np.array(iterates(solver, B, 2)).reshape(2, 150, columns)
+    for b, x in zip(B.T, found.T, strict=True):
+        assert_allclose(x.T, list(reference(A, b, np.diag(np.diag(A)), 2)), atol=1e-12)
 
 
 @pytest.mark.parametrize("heights", [[2], [3], [4], [5], [6], [6, 1, 3, 5, 2]])
@@ -114,7 +126,7 @@ def test_the_chosen_diagonal_saves_iterations(name):
     A = gallery.poisson((120, 120)) if name == "grid" else matrix(f"spd/{name}")
     b = A @ np.random.default_rng(0).random(A.shape[0])
     chosen, plain = (Solver(A, omega=omega).solve(b, rtol=1e-8).nit for omega in (None, 1))
-    assert chosen < (0.95 if name == "1138_bus" else 0.5) * plain
+    assert chosen < 0.5 * plain
 
 
 def large_problems():

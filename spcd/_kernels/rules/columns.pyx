@@ -1,4 +1,3 @@
-# cython: auto_pickle=False, autotestdict=False
 """The three ways to reach a column: sparse, dense, and by calling a function.
 
 An object holds the work space of one run, so two runs cannot share it.

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False, autotestdict=False
 """One pass over a dense column: update the residual, take its norm and find the next coordinate.
 
 This file is built once for each instruction set.

@@ -1,4 +1,3 @@
-# cython: auto_pickle=False, autotestdict=False
 """Coordinate steps: which coordinate comes next, and how far to go along it."""
 
 import numpy as np

@@ -13,15 +13,16 @@ cdef inline double real_part(stored z) noexcept nogil:
 
 
 def balance(const index[::1] indptr, const index[::1] indices, const stored[::1] data,
-            Py_ssize_t samples):
+            Py_ssize_t samples, double loose):
     """Describe up to `samples` rows, spread over the matrix, relative to their diagonal entries.
 
-    Return the mean square of ½ + (upper sum), which is Rv for a constant v; the mean sum of the
-    other entries' sizes; and the part of that sum which comes from positive entries.
+    Return the mean square of ½ + (upper sum), which is Rv for a constant v; the share of rows
+    whose other entries' sizes sum to more than `loose`; and the part of all such sums that comes
+    from positive entries.
     """
     cdef Py_ssize_t n = indptr.shape[0] - 1, m, i, k, counted = 0
     cdef double diagonal, upper, sizes, positive, entry, spot = 0
-    cdef double squares = 0, all_sizes = 0, all_positive = 0
+    cdef double squares = 0, all_sizes = 0, all_positive = 0, tight = 0
     with nogil:
         for m in range(min(n, samples)):
             # A golden-ratio offset keeps the samples out of step with any grid.
@@ -40,11 +41,12 @@ def balance(const index[::1] indptr, const index[::1] indices, const stored[::1]
             if diagonal != 0 and sizes != 0:
                 counted += 1
                 squares += (0.5 + upper / diagonal) ** 2
+                tight += sizes > loose * fabs(diagonal)
                 all_sizes += sizes / fabs(diagonal)
                 all_positive += positive / (2 * fabs(diagonal))
     if counted == 0:
         return 0.25, 0.0, 0.0
-    return squares / counted, all_sizes / counted, all_positive / all_sizes
+    return squares / counted, tight / counted, all_positive / all_sizes
 
 
 def incomplete_cholesky(const index[::1] indptr, const index[::1] indices, const stored[::1] data,

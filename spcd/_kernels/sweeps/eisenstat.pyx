@@ -39,10 +39,11 @@ cdef inline double cross(const Pass* job, Crossing crossing, scalar* v, scalar* 
     cdef uint32_t code
     if spread == 1:
         for i in range(job.n):
+            j = i if job.rows == NULL else job.rows[i]
             if crossing == ENTER:
-                v[i * job.sides] = real(S[i]) * user[job.rows[i]]
+                v[i * job.sides] = real(S[i]) * user[j]
             elif crossing == LEAVE:
-                user[job.rows[i]] = real(S[i]) * v[i * job.sides]
+                user[j] = real(S[i]) * v[i * job.sides]
             elif S[i] != 0:
                 total = v[i * job.sides] * (1 / real(S[i]))
                 squares += real_dot(total, total)
@@ -103,7 +104,7 @@ cdef class Recurrence:
         for c, norm in enumerate(norms):
             self.sides[c].rho, self.sides[c].estimate = sums[c], norm
             self.sides[c].ratio = self.sides[c].estimate / sqrt(sums[c])
-            self.sides[c].watch = Watch(norm, 0, 0)
+            self.sides[c].watch = Watch(norm, 0, 0, 0)
 
     cdef Walker walker(self):
         cdef Walker walker = Walker(self.tiles, self.count, self.workers)
@@ -160,7 +161,8 @@ cdef class Recurrence:
             s, curvature[c] = &self.sides[c], sums[c]
             if active[c] and not 0 < curvature[c] < INFINITY:
                 # With ρ = 0 the rows that sweeps can reach are solved.
-                s.estimate, s.indefinite, active[c] = 0 if s.rho == 0 else s.estimate, s.rho != 0, False
+                s.estimate = 0 if s.rho == 0 else s.estimate
+                s.indefinite, active[c] = s.rho != 0, False
             job.alpha[c] = s.rho / curvature[c] if active[c] else 0
         sums = walker.run(Step.CG_FORWARD)
         for c in range(self.count):

@@ -8,11 +8,12 @@ import numpy as np
 
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.stdlib cimport qsort
 from libc.string cimport memcmp
 
 from ..buffers cimport address
 from ..numbers cimport index
-from .tiles cimport KINDS, LOWER, TALLEST_NODE, UPPER, Segment, height_of, is_node
+from .tiles cimport KINDS, LOWER, TALLEST_NODE, UPPER, Segment, ascending, height_of, is_node
 
 ctypedef fused real:
     float
@@ -61,7 +62,8 @@ def group(const index[::1] indptr, const index[::1] indices, Py_ssize_t begin, P
 def graph(const index[::1] indptr, const index[::1] indices, const int32_t[::1] starts,
           const int32_t[::1] node_of):
     """The sorted pattern among the nodes, and the rows in each one's lower and upper neighbours."""
-    cdef Py_ssize_t count = starts.shape[0] - 1, node, row, k, m, end = 0
+    cdef Py_ssize_t count = starts.shape[0] - 1, node, row, k, first, end = 0
+    cdef bint in_order
     cdef int32_t other
     arrays = (np.zeros(count + 1, np.int64), np.empty(indices.shape[0], np.int32),
               np.zeros((2, count), np.int32))
@@ -70,6 +72,7 @@ def graph(const index[::1] indptr, const index[::1] indices, const int32_t[::1] 
     cdef int32_t[:, ::1] widths = arrays[2]
     with nogil:
         for node in range(count):
+            first, in_order = end, True
             for row in range(starts[node], starts[node + 1]):
                 if row > starts[node] and repeats(indptr, indices, row):
                     continue
@@ -80,12 +83,11 @@ def graph(const index[::1] indptr, const index[::1] indices, const int32_t[::1] 
                     marks[other] = node
                     if other != node:
                         widths[<int>(other > node), node] += starts[other + 1] - starts[other]
-                    m = end
-                    while m > pointers[node] and neighbours[m - 1] > other:
-                        neighbours[m] = neighbours[m - 1]
-                        m -= 1
-                    neighbours[m] = other
+                    in_order &= end == first or neighbours[end - 1] < other
+                    neighbours[end] = other
                     end += 1
+            if not in_order:
+                qsort(&neighbours[first], end - first, sizeof(int32_t), ascending)
             pointers[node + 1] = end
     return arrays[0], arrays[1][:end].astype(np.int64), arrays[2]
 

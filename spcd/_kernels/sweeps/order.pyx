@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.stdlib cimport qsort
 
 from ..numbers cimport index
-from .tiles cimport KINDS, LOWER, NODE, TALLEST_SLICE, UPPER, Segment
+from .tiles cimport KINDS, LOWER, NODE, TALLEST_SLICE, UPPER, Segment, ascending
 
 cdef enum:
     # A chunk ends once its wavefronts hold this many units on average.
@@ -51,10 +51,6 @@ def invert(const int32_t[::1] rows, int32_t[::1] positions):
 
 cdef inline int32_t length_class(int32_t length) noexcept nogil:
     return length if length < 12 else min(9 + length // 4, CLASSES - 1)
-
-
-cdef int ascending(const void* a, const void* b) noexcept nogil:
-    return (<const int32_t*>a)[0] - (<const int32_t*>b)[0]
 
 
 @cython.final
@@ -166,28 +162,22 @@ def arrange(facts, starts, Py_ssize_t entries, Py_ssize_t least_chunk):
     """Return the units in sweep order, the tiles of both triangles, and the segments.
 
     `facts` is as from `wavefronts`; `starts` holds the nodes' first rows, or is None. `entries`
-    bounds the entries before padding. A `least_chunk` of 0 keeps the units in their own order.
-    The last segment holds only totals.
+    bounds the entries before padding. The last segment holds only totals.
     """
     cdef Arranger a = Arranger()
-    cdef Py_ssize_t n = facts.shape[1], begin = 0, end = n, k
+    cdef Py_ssize_t n = facts.shape[1], begin = 0, end
     cdef Py_ssize_t rows = n if starts is None else starts[n]
     a.lower, a.upper, a.levels = facts
     a.has_nodes, a.starts = starts is not None, starts
     order, tiles = np.empty(n, np.int32), np.empty((2, n), np.uint32)
-    segments = np.zeros((2 * (entries + 2 * rows) // SEGMENT + n // max(least_chunk, 1024) + 3, 9),
-                        np.int64)
+    segments = np.zeros((2 * (entries + 2 * rows) // SEGMENT + n // least_chunk + 3, 9), np.int64)
     cdef int64_t[:, ::1] table = segments
     a.order, a.tiles = order, tiles
     a.segments = <Segment*>&table[0, 0]
     a.counts, a.seen, a.spare = np.zeros((3, n + 1), np.int32)
     with nogil:
         while begin < n:
-            if least_chunk:
-                end = a.sort_chunk(begin, max(least_chunk, 1024))
-            else:
-                for k in range(n):
-                    a.order[k] = k
+            end = a.sort_chunk(begin, least_chunk)
             a.work = SEGMENT
             while begin < end:
                 begin = a.cut_tile(begin, end)

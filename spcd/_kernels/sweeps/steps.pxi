@@ -12,6 +12,9 @@ cdef inline void cg_backward(const Pass* job, Tile at, Entries U, pack* sums) no
     cdef pack p[MOST_PACKS]
     cdef pack t[MOST_PACKS]
     cdef int e
+    fetch(at, job.r, -AHEAD)
+    fetch(at, job.p, -AHEAD)
+    fetch(at, job.t, -AHEAD)
     for e in range(packs(at)):
         p[e] = (by_side(at, e, job.gamma) * get(at, e, job.r)
                 + by_side(at, e, job.beta) * get(at, e, job.p))
@@ -28,6 +31,10 @@ cdef inline void cg_forward(const Pass* job, Tile at, Entries L, pack* sums) noe
     cdef pack w[MOST_PACKS]
     cdef pack alpha, t, r
     cdef int e
+    fetch(at, job.r, AHEAD)
+    fetch(at, job.p, AHEAD)
+    fetch(at, job.t, AHEAD)
+    fetch(at, job.x, AHEAD)
     for e in range(packs(at)):
         w[e] = get(at, e, job.p) + shift(job, at, e) * get(at, e, job.t)
     subtract(at, L, False, job.t, w)

@@ -4,6 +4,8 @@
 
 cdef enum:
     MOST_PACKS = TALLEST_SLICE * GROUP
+    # Bytes by which to fetch ahead. Processors do not, across the end of a page.
+    AHEAD = 2048
 
 cdef struct Tile:
     Py_ssize_t row
@@ -18,6 +20,7 @@ cdef struct Entries:
     const number* values
     const int32_t* columns
     Py_ssize_t width
+    const number* scale  # NULL, unless these are the user's own entries, which it has yet to scale.
 
 
 cdef inline int packs(Tile at) noexcept nogil:
@@ -37,15 +40,25 @@ cdef inline int lanes(Tile at, int e) noexcept nogil:
     return PACK if at.grouped else min(at.height - e * PACK, <int>PACK)
 
 
+cdef inline Py_ssize_t place(Tile at, int e) noexcept nogil:
+    """Where pack e begins in a vector in tile order."""
+    return (at.row + row_of(at, e)) * at.stride + side_of(at, e)
+
+
 cdef inline pack get(Tile at, int e, const void* v) noexcept nogil:
-    """Pack e of a vector in tile order."""
-    cdef Py_ssize_t place = (at.row + row_of(at, e)) * at.stride + side_of(at, e)
-    return pack_load(<const number*>v + place, lanes(at, e))
+    return pack_load(<const number*>v + place(at, e), lanes(at, e))
 
 
 cdef inline void put(Tile at, int e, void* v, pack a) noexcept nogil:
-    cdef Py_ssize_t place = (at.row + row_of(at, e)) * at.stride + side_of(at, e)
-    pack_store(<number*>v + place, lanes(at, e), a)
+    pack_store(<number*>v + place(at, e), lanes(at, e), a)
+
+
+cdef inline void fetch(Tile at, const void* v, Py_ssize_t ahead) noexcept nogil:
+    """Ask for a later part of a vector in tile order, once for each cache line."""
+    cdef int e
+    for e in range(packs(at)):
+        if at.height == TALLEST_SLICE and e * PACK % 8 == 0:
+            pack_prefetch(<const number*>v + place(at, e), ahead)
 
 
 cdef inline pack gather(Tile at, int e, const void* v, const int32_t* rows) noexcept nogil:
@@ -89,10 +102,16 @@ cdef inline void subtract(Tile at, Entries entries, bint descending, const void*
     cdef Py_ssize_t _, k, j
     cdef pack operand
     cdef int e
+    if entries.scale != NULL:
+        subtract_unscaled(at, entries, descending, v, total)
+        return
     if at.height < PACK and not (at.node or at.grouped) and entries.width > 8:
         entries = subtract_along(at, entries, descending, v, total)
     k = entries.width - 1 if descending else 0
     for _ in range(entries.width):
+        if at.height == TALLEST_SLICE:
+            pack_prefetch(entries.values + k * at.height, -AHEAD if descending else AHEAD)
+            pack_prefetch(entries.columns + k * at.height, -AHEAD if descending else AHEAD)
         for e in range(packs(at)):
             if not at.node:
                 operand = gather(at, e, v, entries.columns + k * at.height)
@@ -112,8 +131,25 @@ cdef inline Entries subtract_along(Tile at, Entries entries, bint descending, co
     cdef Py_ssize_t k = entries.width * at.height - PACK if descending else 0
     cdef pack part = pack_fill(0)
     for _ in range(count):
-        part = part + pack_load(entries.values + k, PACK) * pack_gather(v, entries.columns + k, PACK)
+        part = part + (pack_load(entries.values + k, PACK)
+                       * pack_gather(v, entries.columns + k, PACK))
         k += -PACK if descending else PACK
     total[0] = total[0] - pack_fold(part, at.height)
-    k = 0 if descending else k
-    return Entries(entries.values + k, entries.columns + k, entries.width - count * PACK // at.height)
+    if not descending:
+        entries.values += k
+        entries.columns += k
+    entries.width -= count * PACK // at.height
+    return entries
+
+
+cdef inline void subtract_unscaled(Tile at, Entries row, bint descending, const number* v,
+                                   pack* total) noexcept nogil:
+    """`subtract` for one of the user's rows, read from one end up to its diagonal entry."""
+    cdef Py_ssize_t k = row.width - 1 if descending else 0
+    cdef pack entry
+    cdef int e
+    while row.columns[k] != at.row:
+        entry = pack_fill(row.scale[at.row] * row.values[k] * row.scale[row.columns[k]])
+        for e in range(packs(at)):
+            total[e] = total[e] - entry * gather(at, e, v, row.columns + k)
+        k += -1 if descending else 1

@@ -6,6 +6,8 @@
 #     are padded with zeros that point at the row itself.
 #   - A node has 2 to 6 consecutive rows with one list of column numbers. Its diagonal block has
 #     been scaled to a multiple of the identity.
+#
+# For a solve too short to repay that, CG can instead walk the user's CSR arrays in place.
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint32_t
@@ -45,6 +47,7 @@ cdef struct Pass:
     const uint32_t* tiles[2]
     const void* values[2]
     const int32_t* columns[2]
+    const int32_t* indptr    # NULL, unless in place: then there are no segments, tiles or rows
     const int32_t* rows      # the user's number for each row
     const void* scale        # in tile order: a number for each row of a slice, a square for a node
     const void* shift        # a number for each row, at [row & shift_mask]; see steps.pxi
@@ -77,6 +80,11 @@ cdef class Walker:
     cdef Team team
 
     cdef double* run(self, Step step) noexcept nogil
+
+
+cdef inline int ascending(const void* a, const void* b) noexcept nogil:
+    """Compares row numbers for qsort."""
+    return (<const int32_t*>a)[0] - (<const int32_t*>b)[0]
 
 
 cdef inline int height_of(uint32_t tile) noexcept nogil:

@@ -11,20 +11,25 @@ from ..buffers cimport address
 cdef class Tiles:
     """The arrays of a layout, with the `walk` of one build of walk.pxi. Read-only."""
 
-    def __init__(self, walk, segments, tiles, values, columns, rows, scale, shift):
+    def __init__(self, walk, layout):
         cdef int side
+        scale, shift = layout.scale, layout.shift
         self.walk = <task>PyCapsule_GetPointer(walk, "walk")
-        self.arrays = segments, tiles, values, columns, rows, scale, shift
-        self.blank.n, self.blank.imaginary = len(rows), values[0].dtype.kind == "c"
-        self.blank.segments = <Segment*>address(segments)
-        self.blank.segment_count = len(segments) - 1
+        self.arrays = tuple(vars(layout).values())
+        self.blank.n, self.blank.imaginary = len(scale), scale.dtype.kind == "c"
+        self.blank.scale, self.blank.shift = address(scale), address(shift)
+        self.blank.shift_mask = -1 if len(shift) == len(scale) else 0
         for side in range(2):
-            self.blank.tiles[side] = <uint32_t*>address(tiles[side])
-            self.blank.values[side] = address(values[side])
-            self.blank.columns[side] = <int32_t*>address(columns[side])
-        self.blank.rows, self.blank.scale = <int32_t*>address(rows), address(scale)
-        self.blank.shift = address(shift)
-        self.blank.shift_mask = -1 if len(shift) == len(rows) else 0
+            self.blank.values[side] = address(layout.values[side])
+            self.blank.columns[side] = <int32_t*>address(layout.columns[side])
+        if layout.indptr is not None:
+            self.blank.indptr = <int32_t*>address(layout.indptr)
+            return
+        self.blank.segments = <Segment*>address(layout.segments)
+        self.blank.segment_count = len(layout.segments) - 1
+        self.blank.rows = <int32_t*>address(layout.rows)
+        for side in range(2):
+            self.blank.tiles[side] = <uint32_t*>address(layout.tiles[side])
 
 
 @cython.final

@@ -78,7 +78,7 @@ cdef inline void walk_segment(const Pass* job, Step step, const Segment* segment
     cdef Cursor at
     cdef Py_ssize_t k, tile
     cdef uint32_t kind
-    at.row = start.row
+    at.row, at.lower.scale, at.upper.scale = start.row, NULL, NULL
     at.lower.values = <const number*>job.values[LOWER] + start.value[LOWER]
     at.upper.values = <const number*>job.values[UPPER] + start.value[UPPER]
     at.lower.columns = job.columns[LOWER] + start.column[LOWER]
@@ -108,6 +108,20 @@ cdef inline void walk_segment(const Pass* job, Step step, const Segment* segment
             visit(job, step, &at, 4, True, grouped, sums)
         else:
             visit(job, step, &at, 5, True, grouped, sums)
+
+
+cdef inline void walk_in_place(const Pass* job, Step step, bint grouped, pack* sums) noexcept nogil:
+    """Visit the user's own rows, each as a tile."""
+    cdef Py_ssize_t k, i, edge
+    cdef Entries row
+    cdef Cursor at
+    for k in range(job.n):
+        i = job.n - 1 - k if descends(step) else k
+        edge = job.indptr[i + descends(step)]
+        row = Entries(<const number*>job.values[LOWER] + edge, job.columns[LOWER] + edge,
+                      job.indptr[i + 1] - job.indptr[i], <const number*>job.scale)
+        at = Cursor(i + descends(step), row, row)
+        visit(job, step, &at, 1, False, grouped, sums)
 
 
 cdef void take_turn(const Pass* job, const Segment* segment, bint descending,
@@ -142,6 +156,8 @@ cdef inline void walk_all(const Pass* shared, Step step, int rank, int size, bin
     cdef Py_ssize_t k
     for k in range(MOST_SIDES):
         sums[k] = pack_fill(0)
+    if step <= Step.CG_RESIDUAL and job.indptr != NULL:
+        walk_in_place(&job, step, grouped, sums)
     for k in range(job.segment_count):
         segment = &job.segments[job.segment_count - 1 - k if descends(step) else k]
         if size > 1:

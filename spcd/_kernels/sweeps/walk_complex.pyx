@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t
 
-from spcd._kernels.numbers cimport conj
+from spcd._kernels.numbers cimport conj  # no-cython-lint
 
 ctypedef double complex number
 ctypedef double complex pack

@@ -1,0 +1,13 @@
+from typing import final
+
+from ..._types import Array
+
+def wavefronts(indptr: Array, indices: Array, facts: Array) -> None: ...
+def invert(rows: Array, positions: Array) -> None: ...
+
+@final
+class Arranger: ...
+
+def arrange(
+    facts: Array, starts: Array | None, entries: int, least_chunk: int
+) -> tuple[Array, Array, Array]: ...
