@@ -29,6 +29,12 @@ def best_over_threads(call: Callable[[], Any], budget: float = 0.2, repeats: int
     return min(timings, key=lambda timing: timing.seconds)
 
 
+def in_turns(*calls: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The best seconds of each call. They take turns, so that a slow spell hits them all."""
+    times = [[best_time(call, 0.05).seconds for call in calls] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def geometric_mean(values: Iterable[float]) -> float:
     """The geometric mean, or NaN of no values."""
     values = list(values)

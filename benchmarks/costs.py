@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
-from common import best_time, environment, geometric_mean, markdown_table, report
+from common import best_time, environment, geometric_mean, in_turns, markdown_table, report
 from measure import right_hand_side
 from peers import MAXITER, RTOL
 from systems import GRIDS, Loaders, add_selection, selected
@@ -21,7 +21,7 @@ import spcd
 
 LARGE = 10_000
 #: An iteration's time is an average over at most this many.
-SAMPLE = 200
+SAMPLE = 50
 #: Whole vectors that an iteration reads or writes, beside the stored sweeps.
 VECTOR_PASSES = 12
 
@@ -35,14 +35,15 @@ def seconds(call: Callable[[], object], budget: float = 0.3) -> float:
     return min(best_time(call, budget / 2).seconds for _ in range(2))
 
 
-def iteration_seconds(solver: spcd.Solver, b: np.ndarray) -> float:
-    """What a solve takes beyond its first iteration, for each further one; NaN if there is none."""
+def iteration_seconds(
+    solver: spcd.Solver, b: np.ndarray, *beside: Callable[[], object]
+) -> list[float]:
+    """What a solve takes for each iteration beyond its first, then the seconds of other calls."""
     solve = functools.partial(solver.solve, b, rtol=RTOL)
     count = solve(maxiter=SAMPLE).nit
-    if count < 2:
-        return math.nan
-    whole, first = (seconds(functools.partial(solve, maxiter=k)) for k in (count, 1))
-    return (whole - first) / (count - 1)
+    solves = (functools.partial(solve, maxiter=k) for k in (count, 1))
+    whole, first, *others = in_turns(*solves, *beside)
+    return [(whole - first) / (count - 1) if count > 1 else math.nan, *others]
 
 
 def peak_bytes(call: Callable[[], object]) -> int:
@@ -69,12 +70,18 @@ class Parts(NamedTuple):
     def measure(cls, A: sp.csr_array) -> "Parts":
         """Measure them with `auto`."""
         b, solver = right_hand_side(A), spcd.Solver(A)
-        product, iteration = seconds(lambda: A @ b), iteration_seconds(solver, b)
+        iteration, product, set_up, first = iteration_seconds(
+            solver,
+            b,
+            lambda: A @ b,
+            lambda: spcd.Solver(A),
+            lambda: spcd.cd_solve(A, b, rtol=RTOL, maxiter=1),
+        )
         allowance = 1.5 * (A.data.nbytes + A.indices.nbytes + A.indptr.nbytes) + 12 * b.nbytes
         return cls(
             len(b),
-            seconds(lambda: spcd.Solver(A)) / product,
-            seconds(lambda: spcd.cd_solve(A, b, rtol=RTOL, maxiter=1)) / product,
+            set_up / product,
+            first / product,
             iteration / product,
             peak_bytes(lambda: spcd.cd_solve(A, b, rtol=RTOL, maxiter=MAXITER)) / allowance,
             (solver.nbytes + VECTOR_PASSES * b.nbytes) / iteration / 1e9,
@@ -126,7 +133,7 @@ def tiny(_: Loaders) -> Section:
     rows = []
     for form, A in {"CSR": sparse, "dense": sparse.toarray()}.items():
         calls = (functools.partial(solve, A, b, rtol=RTOL) for solve in (spcd.cd_solve, sla.cg))
-        ours, theirs = (1e6 * seconds(call) for call in calls)
+        ours, theirs = (1e6 * time for time in in_turns(*calls, rounds=10))
         rows.append((form, ours, theirs))
     return [markdown_table(["4 × 4, microseconds", "spcd", "SciPy's cg"], rows)], [
         (f"a 4 × 4 solve over SciPy's, {form}", ours / theirs, "at most", 2)
@@ -141,7 +148,7 @@ def scaling(_: Loaders) -> Section:
         previous = math.nan
         for side in sides:
             A = spcd.gallery.poisson((side,) * dimension)
-            cost = 1e9 * iteration_seconds(spcd.Solver(A), right_hand_side(A)) / A.nnz
+            cost = 1e9 * iteration_seconds(spcd.Solver(A), right_hand_side(A))[0] / A.nnz
             rows.append((f"{side}^{dimension}", A.nnz, cost, cost / previous))
             previous = cost
     header = ["Poisson grid", "entries", "ns per entry and iteration", "growth"]

@@ -2,13 +2,12 @@
 
 import argparse
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pyamg
 import scipy.sparse as sp
-from common import best_time, environment, geometric_mean, markdown_table, report
+from common import best_time, environment, geometric_mean, in_turns, markdown_table, report
 from measure import cell, measure, right_hand_side, solved_in, warm_up
 from peers import PEERS, RTOL, Answer, Peer, restarted_cg
 from pyamg.relaxation.relaxation import gauss_seidel
@@ -20,12 +19,6 @@ import spcd
 
 LARGE = 10_000
 GAUSS_SEIDEL = "gauss_seidel", {"sweep": "symmetric"}
-
-
-def in_turns(*calls: Callable[[], object], rounds: int = 3) -> list[float]:
-    """The best seconds of each call. They take turns, so that a slow spell hits them all."""
-    times = [[best_time(call, 0.1).seconds for call in calls] for _ in range(rounds)]
-    return np.min(times, axis=0).tolist()
 
 
 def one_sweep(A: sp.csr_array) -> tuple[float, float, float]:

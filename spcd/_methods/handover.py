@@ -45,15 +45,16 @@ class Handover(Method):
         A = system.matrix
         assert isinstance(A, EntryMatrix)
         self.matrix, self.name = A, _first_rule(A)
-        move = Move.PLANE if self.name == "rescaled" else Move.LINE
-        self._rule = CoordinateDescent(Rule(Pick.GREEDY, move), system, options)
-        self.cg = ConjugateGradients(system, replace(options, M=_jacobi(A.diagonal.real)))
-        self.nbytes, self.threads = self._rule.nbytes, self._rule.threads
-        self.uses_guess = self._rule.uses_guess
+        M = _jacobi(A.diagonal.real)
+        self.cg = ConjugateGradients(system, replace(options, M=M) if M else options)
+        self._rule = None
+        if A.n >= _LEAST_ORDER:
+            move = Move.PLANE if self.name == "rescaled" else Move.LINE
+            self._rule = rule = CoordinateDescent(Rule(Pick.GREEDY, move), system, options)
+            self.nbytes, self.threads, self.uses_guess = rule.nbytes, rule.threads, rule.uses_guess
 
     def start(self, start: Start) -> Run:
-        steps = self._rule.start(start) if self.matrix.n >= _LEAST_ORDER else None
-        return _Run(self, start, steps)
+        return _Run(self, start, self._rule.start(start) if self._rule else None)
 
 
 def _first_rule(A: EntryMatrix) -> str:

@@ -12,8 +12,8 @@ from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System, ar
 from .._types import Array
 from .base import Method, Options, Row, Run, Start
 
-# Right-hand sides share a pass in fours, two fours at most.
-_GROUP, _MOST_SIDES = 4, 8
+# Right-hand sides share a pass in fours, or in eights while all their vectors fit in a megabyte.
+_GROUP, _MOST_SIDES, _CACHED_ROWS = 4, 8, 4096
 # With fewer entries, the calls that build a layout take longer than the iterations.
 _FEW_ENTRIES = 400
 
@@ -25,7 +25,8 @@ class SweepCG(Method):
         A = _rows_of(system.matrix)
         self.omega, self._layout = _set_up(A, options.omega, options.workers)
         self.nbytes, self.threads = self._layout.nbytes, self._layout.threads
-        self.width = 1 if A.dtype.kind == "c" else _MOST_SIDES
+        if A.dtype.kind != "c":
+            self.width = _MOST_SIDES if A.n <= _CACHED_ROWS else _GROUP
 
     def start(self, start: Start) -> Run:
         return self._start_together([start])[0]

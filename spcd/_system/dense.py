@@ -13,6 +13,8 @@ from .matrix import EntryMatrix, Form, check_square
 # Entries in a band of rows whose copy stays in the second-level cache, and in one that is read in
 # place and is large enough for BLAS to share among its threads.
 _BAND, _WIDE_BAND = 2**16, 2**20
+# Up to this many entries, comparing them all takes fewer calls than the probe.
+_TINY = 2**12
 
 
 class DenseMatrix(EntryMatrix):
@@ -44,6 +46,8 @@ class DenseMatrix(EntryMatrix):
         order. Comparing entries with their mirror images would not.
         """
         with np.errstate(all="ignore"):
+            if self.entries <= _TINY and not (self.array - self.array.T.conj()).any():
+                return True
             root = np.sqrt(np.abs(self.diagonal), dtype=np.float64)
             root[root == 0] = root.max(initial=0) or 1
             v = (1 + np.sin(np.arange(self.n) ** 2.0) / 2) / root

@@ -70,6 +70,12 @@ cdef inline void relax(const Pass* job, Tile at, Entries behind, Entries ahead, 
     cdef pack rest[MOST_PACKS]
     cdef pack x
     cdef int e
+    if not at.grouped:
+        fetch(at, job.scale, -AHEAD if descending else AHEAD)
+    if not from_zero and job.t != NULL:
+        fetch(at, job.t, AHEAD)
+    fetch_beyond(at, job.r, rows, -AHEAD if descending else AHEAD)
+    fetch_beyond(at, job.x, rows, -AHEAD if descending else AHEAD)
     for e in range(packs(at)):
         t[e] = by_row(at, e, <const number*>job.scale + at.row) * gather(at, e, job.r, rows)
     if not from_zero:
@@ -94,6 +100,9 @@ cdef inline void relax_back(const Pass* job, Tile at, Entries U) noexcept nogil:
     cdef pack total[MOST_PACKS]
     cdef pack x
     cdef int e
+    if job.t != NULL:
+        fetch(at, job.t, -AHEAD)
+    fetch_beyond(at, job.x, rows, -AHEAD)
     for e in range(packs(at)):
         x = gather(at, e, job.x, rows)
         total[e] = (x if job.t == NULL else get(at, e, job.t)) + shift(job, at, e) * x

@@ -61,6 +61,16 @@ cdef inline void fetch(Tile at, const void* v, Py_ssize_t ahead) noexcept nogil:
             pack_prefetch(<const number*>v + place(at, e), ahead)
 
 
+cdef inline void fetch_beyond(Tile at, const void* v, const int32_t* rows,
+                              Py_ssize_t ahead) noexcept nogil:
+    """The same in the user's order, where each of a slice's rows follows a stream of its own."""
+    cdef int i
+    if at.height == TALLEST_SLICE:
+        pack_prefetch(rows, ahead)
+        for i in range(at.height):
+            pack_prefetch(<const number*>v + rows[i] * at.stride + at.first, ahead // 8)
+
+
 cdef inline pack gather(Tile at, int e, const void* v, const int32_t* rows) noexcept nogil:
     """Pack e of a vector in which the tile's rows have the numbers `rows`."""
     if at.grouped:
