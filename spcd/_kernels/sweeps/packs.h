@@ -4,16 +4,16 @@
 #include <stdint.h>
 #include <string.h>
 
-#if defined(__GNUC__) && defined(__AVX2__)
+#if !defined(__GNUC__) || defined(SPCD_SCALAR_PACKS)
+#define PACK 1
+#define PACK_OF(f) f(0)
+#elif defined(__AVX2__)
 #include <immintrin.h>
 #define PACK 4
 #define PACK_OF(f) {f(0), f(1), f(2), f(3)}
-#elif defined(__GNUC__) && !defined(SPCD_SCALAR_PACKS)
+#else
 #define PACK 2
 #define PACK_OF(f) {f(0), f(1)}
-#else
-#define PACK 1
-#define PACK_OF(f) f(0)
 #endif
 
 #if PACK > 1

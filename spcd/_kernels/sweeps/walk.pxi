@@ -2,7 +2,7 @@
 # `number` and a `pack` are.
 
 from cpython.pycapsule cimport PyCapsule_New
-from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint32_t
+from libc.stdint cimport INT64_MAX, int32_t, int64_t
 
 from spcd._kernels.sweeps.tiles cimport (
     GROUP,
@@ -16,6 +16,8 @@ from spcd._kernels.sweeps.tiles cimport (
     Pass,
     Segment,
     Step,
+    height_of,
+    is_node,
 )
 
 
@@ -72,42 +74,57 @@ cdef inline void visit(const Pass* job, Step step, Cursor* cursor, int height, b
         skip(cursor, 1, height, node)
 
 
+cdef inline Py_ssize_t visit_alike(const Pass* job, Step step, Cursor* cursor, Py_ssize_t tile,
+                                   Py_ssize_t end, int kind, bint grouped,
+                                   pack* sums) noexcept nogil:
+    """Visit tiles from `tile` on while they are of this kind. Return the next."""
+    while True:
+        cursor.lower.width = job.tiles[LOWER][tile] // KINDS
+        cursor.upper.width = job.tiles[UPPER][tile] // KINDS
+        visit(job, step, cursor, height_of(kind), is_node(kind), grouped, sums)
+        tile += -1 if descends(step) else 1
+        if tile == end or kind_of(job, step, tile) != kind:
+            return tile
+
+
+cdef inline int kind_of(const Pass* job, Step step, Py_ssize_t tile) noexcept nogil:
+    return job.tiles[UPPER if descends(step) else LOWER][tile] % KINDS
+
+
 cdef inline void walk_segment(const Pass* job, Step step, const Segment* segment, bint grouped,
                               pack* sums) noexcept nogil:
     cdef const Segment* start = segment + descends(step)
+    cdef Py_ssize_t tile = start.tile - descends(step)
+    cdef Py_ssize_t end = segment.tile - 1 if descends(step) else segment[1].tile
     cdef Cursor at
-    cdef Py_ssize_t k, tile
-    cdef uint32_t kind
+    cdef int kind
     at.row, at.lower.scale, at.upper.scale = start.row, NULL, NULL
     at.lower.values = <const number*>job.values[LOWER] + start.value[LOWER]
     at.upper.values = <const number*>job.values[UPPER] + start.value[UPPER]
     at.lower.columns = job.columns[LOWER] + start.column[LOWER]
     at.upper.columns = job.columns[UPPER] + start.column[UPPER]
-    for k in range(segment[1].tile - segment.tile):
-        tile = start.tile - 1 - k if descends(step) else start.tile + k
-        at.lower.width = job.tiles[LOWER][tile] // KINDS
-        at.upper.width = job.tiles[UPPER][tile] // KINDS
-        kind = job.tiles[UPPER if descends(step) else LOWER][tile] % KINDS
+    while tile != end:
+        kind = kind_of(job, step, tile)
         if kind == 8:
-            visit(job, step, &at, 8, False, grouped, sums)
+            tile = visit_alike(job, step, &at, tile, end, 8, grouped, sums)
         elif kind == 1:
-            visit(job, step, &at, 1, False, grouped, sums)
+            tile = visit_alike(job, step, &at, tile, end, 1, grouped, sums)
         elif kind == 2:
-            visit(job, step, &at, 2, False, grouped, sums)
+            tile = visit_alike(job, step, &at, tile, end, 2, grouped, sums)
         elif kind == 4:
-            visit(job, step, &at, 4, False, grouped, sums)
+            tile = visit_alike(job, step, &at, tile, end, 4, grouped, sums)
         elif not HAS_NODES or step > Step.CG_RESIDUAL:
-            pass  # Only real CG has nodes.
+            return  # Only real CG has nodes.
         elif kind == NODE + 6:
-            visit(job, step, &at, 6, True, grouped, sums)
+            tile = visit_alike(job, step, &at, tile, end, NODE + 6, grouped, sums)
         elif kind == NODE + 3:
-            visit(job, step, &at, 3, True, grouped, sums)
+            tile = visit_alike(job, step, &at, tile, end, NODE + 3, grouped, sums)
         elif kind == NODE + 2:
-            visit(job, step, &at, 2, True, grouped, sums)
+            tile = visit_alike(job, step, &at, tile, end, NODE + 2, grouped, sums)
         elif kind == NODE + 4:
-            visit(job, step, &at, 4, True, grouped, sums)
+            tile = visit_alike(job, step, &at, tile, end, NODE + 4, grouped, sums)
         else:
-            visit(job, step, &at, 5, True, grouped, sums)
+            tile = visit_alike(job, step, &at, tile, end, NODE + 5, grouped, sums)
 
 
 cdef inline void walk_in_place(const Pass* job, Step step, bint grouped, pack* sums) noexcept nogil:
