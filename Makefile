@@ -27,7 +27,7 @@ help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-18s%s\n", $$1, $$2}'
 
 demo: $(VENV)/with-core ## solve a built-in problem, with SciPy's cg beside it
-	$(BIN)/spcd solve $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/spcd solve $(ARGS)
 
 test: $(VENV)/with-test $(VENV)/tried-mpi ## run the tests
 	$(TEST_ENV) $(BIN)/python -P -m pytest $(ARGS)
@@ -42,8 +42,9 @@ lint: $(VENV)/with-lint ## check style, types and stubs
 	$(BIN)/mypy
 	$(BIN)/python -P -m mypy.stubtest --mypy-config-file pyproject.toml $(subst /,.,$(STUBS:.pyi=))
 
+# This build also takes the sweeps without vector types, as MSVC compiles them.
 test-boundscheck: ## run the tests with every index into a memoryview checked
-	$(MAKE) test VENV=.venv-boundscheck SETUP_ARGS=-Dboundscheck=true
+	$(MAKE) test VENV=.venv-boundscheck SETUP_ARGS="-Dboundscheck=true -Dc_args=-DSPCD_SCALAR_PACKS"
 
 # Python itself is not instrumented, so the sanitizer's runtime must be loaded first, and the C++
 # runtime with it, for SciPy's exceptions. Python does not free everything at exit.
