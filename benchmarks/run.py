@@ -56,7 +56,9 @@ def race(A: sp.csr_array, names: list[str], options: argparse.Namespace, show: C
     b, runs = right_hand_side(A), {}
     for name in names:
         show(name)
-        counts = sorted({1, CORES}) if options.best_threads and name != "spcd" else [1]
+        # OpenBLAS leaves an iterative peer's inner products to one thread up to this length.
+        threaded = name != "spcd" and (len(b) > 10_000 or PEERS[name].kind == "direct")
+        counts = sorted({1, CORES}) if options.best_threads and threaded else [1]
         limit = time_limit(name, runs, options.limit)
         runs[name] = min((measure(PEERS[name], A, b, limit, k) for k in counts), key=solved_in)
     return runs
