@@ -82,7 +82,7 @@ BLOCKS = {page: list(python_blocks(page.read_text(encoding="utf-8"))) for page i
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-@pytest.mark.parametrize("page", filter(BLOCKS.get, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(BLOCKS.get, PAGES)], ids=lambda page: page.name)
 def test_page_runs(page):
     namespace = {"__name__": "__main__"}
     with extras_needed():

@@ -1,6 +1,5 @@
 """sweep-cg: against textbook preconditioned CG, and on the collection of real matrices."""
 
-import itertools
 import os
 import tracemalloc
 
@@ -140,7 +139,8 @@ def large_problems():
     }
 
 
-@pytest.mark.parametrize(("name", "columns"), itertools.product(large_problems(), [1, 4]))
+@pytest.mark.parametrize("name", ["grid", "shuffled", "nodes"])
+@pytest.mark.parametrize("columns", [1, 4])
 @pytest.mark.parametrize("method", ["sweep-cg", "cg"])
 def test_threads_repeat_themselves_and_follow_one_thread(name, columns, method):
     A = large_problems()[name]()
