@@ -44,11 +44,13 @@ cdef class CalledProduct(Product):
 
     cdef int call(self, const void* x, void* y) except -1:
         argument = np.empty(self.n, self.dtype)
-        memcpy(address(argument), x, argument.nbytes)
+        if self.n:  # A rank with no rows still takes part, with null pointers.
+            memcpy(address(argument), x, argument.nbytes)
         result = self.function(argument)
         if result.nbytes != argument.nbytes:
             raise ValueError("the product has another length or type than the vector")
-        memcpy(y, address(result), result.nbytes)
+        if self.n:
+            memcpy(y, address(result), result.nbytes)
         return 0
 
 
