@@ -563,11 +563,12 @@ def test_one_solver_in_threads_pickles_and_forks(method):
     A, B = tridiagonal(40, on=2.5), random_vector(160).reshape(4, 40)
     solver = Solver(A, method)
     serial = [solver.solve(b, rng=0).x for b in B]
+    # The fork comes first: AddressSanitizer can hang in a child that is forked as threads end.
+    if "fork" in multiprocessing.get_all_start_methods():
+        assert_array_equal(in_forked_child(lambda: solver.solve(B[0], rng=0).x), serial[0])
     with ThreadPoolExecutor(4) as pool:
         assert_array_equal(list(pool.map(lambda b: solver.solve(b, rng=0).x, B)), serial)
     assert_array_equal(pickle.loads(pickle.dumps(solver)).solve(B[0], rng=0).x, serial[0])
-    if "fork" in multiprocessing.get_all_start_methods():
-        assert_array_equal(in_forked_child(lambda: solver.solve(B[0], rng=0).x), serial[0])
 
 
 @given(

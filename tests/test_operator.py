@@ -127,11 +127,11 @@ def test_shared_by_threads_pickled_and_forked():
         return x
 
     serial = [smoothed(b) for b in B]
+    if hasattr(os, "fork"):
+        assert_array_equal(in_forked_child(lambda: smoothed(B[0])), serial[0])
     with ThreadPoolExecutor(4) as pool:
         assert_array_equal(list(pool.map(smoothed, B)), serial)
     assert_array_equal(smoothed(B[0], pickle.loads(pickle.dumps(M))), serial[0])
-    if hasattr(os, "fork"):
-        assert_array_equal(in_forked_child(lambda: smoothed(B[0])), serial[0])
 
 
 def iterations(solve, A, **options):

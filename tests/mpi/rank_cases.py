@@ -63,7 +63,7 @@ SYSTEMS = {
     "boundary rows": (changed((np.s_[20:22], 0), ((20, 20), 1), ((21, 21), -1)), B),
     "zero row": (changed((21, 0), (np.s_[:, 21], 0)), B * (np.arange(N) != 21)),
     "no halo": (sp.diags_array(np.arange(1.0, N + 1), format="csr"), B),
-    "float32 duplicates": (duplicated(np.float32([1, 5e-8, -0.99])), B),
+    "float32 duplicates": (duplicated(np.float32([1] + 9 * [5e-8])), B),
     "zero b": (GRID, 0 * B),
 }
 METHODS = ("auto", "cg", "arcsine")

@@ -82,7 +82,7 @@ class Ranks:
         assert result.success
         assert x.shape == b.shape
         assert x.dtype == np.result_type(A.dtype, b.dtype)
-        scale = abs(A).max()
+        scale = abs(A.copy()).max()  # This sums duplicates in place.
         norms = [np.linalg.norm(v / scale, axis=0) for v in (b - A @ x, b)]
         assert np.all(norms[0] <= RTOL * norms[1])
         assert np.isclose(result.residual / scale, norms[0], rtol=1e-6, atol=1e-14).any()

@@ -123,7 +123,7 @@ def broken(format, field, values):
         ({"P": np.ones(3)}, ValueError, "P must be two-dimensional"),
         ({"P": np.ones((0, 0))}, ValueError, "not empty"),
         ({"P": np.triu(P)}, ValueError, r"P\[0, 1\] = -1.0 and P\[1, 0\] = 0.*triangle"),
-        ({"P": sp.triu(P)}, ValueError, "symmetric"),
+        ({"P": sp.triu(sp.coo_array(P))}, ValueError, "symmetric"),
         ({"P": P * 1j}, TypeError, "P must hold real"),
         ({"P": aslinearoperator(P)}, TypeError, "rows are needed"),
         ({"P": np.diag([1, np.nan, 1])}, ValueError, "P contains NaN"),
