@@ -6,6 +6,7 @@ import multiprocessing
 import os
 import signal
 import tempfile
+import time
 import warnings
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -92,6 +93,7 @@ def _in_fork(peer: Peer, A: sp.csr_array, b: np.ndarray, limit: float, threads: 
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # PyAMG prints from compiled code
         try:
             with threadpool_limits(threads):
+                time.sleep(0.2)  # OpenBLAS starts new threads after a fork, which spin at first.
                 if peer.breaks_down and peer.breaks_down(A):
                     raise ArithmeticError("the factorisation breaks down")
                 pipe.send(best_time(limited(lambda: peer.solve(A, b), limit), BUDGET, REPEATS))
