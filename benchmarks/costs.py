@@ -1,6 +1,5 @@
 """What the parts of a solve cost: set-up, an iteration, memory, a tiny call, several columns."""
 
-import argparse
 import functools
 import math
 import tracemalloc
@@ -13,7 +12,7 @@ import scipy.sparse.linalg as sla
 from common import best_time, environment, geometric_mean, in_turns, markdown_table, report
 from measure import right_hand_side
 from peers import MAXITER, RTOL
-from systems import GRIDS, Loaders, add_selection, selected
+from systems import GRIDS, Loaders, chosen_sections
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
@@ -190,16 +189,12 @@ SECTIONS = {section.__name__: section for section in (parts, tiny, scaling, colu
 
 def main() -> None:
     """Run the chosen sections, and set their figures beside the targets."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_selection(parser)
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    options = parser.parse_args()
-    loaders = selected(parser, options)
+    names, loaders = chosen_sections(__doc__, list(SECTIONS))
 
     paragraphs = [environment(), f"One thread, rtol {RTOL:g}, b = A·u with u ~ U(0, 1)."]
     verdicts = []
     with threadpool_limits(1):
-        for name in options.only:
+        for name in names:
             tables, targets = SECTIONS[name](loaders)
             paragraphs += tables
             for work, value, sense, target in targets:

@@ -1,6 +1,5 @@
 """SweepOperator against PyAMG's Gauss-Seidel, inside PyAMG's cycles, and inside SciPy's cg."""
 
-import argparse
 import math
 from functools import partial
 
@@ -11,7 +10,7 @@ from common import best_time, environment, geometric_mean, in_turns, markdown_ta
 from measure import cell, measure, right_hand_side, solved_in, warm_up
 from peers import PEERS, RTOL, Answer, Peer, restarted_cg
 from pyamg.relaxation.relaxation import gauss_seidel
-from systems import Loaders, add_selection, selected
+from systems import Loaders, chosen_sections
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
@@ -114,14 +113,10 @@ SECTIONS = {section.__name__: section for section in (sweeps, multigrid, precond
 
 def main() -> None:
     """Run the chosen sections."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_selection(parser)
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    options = parser.parse_args()
-    loaders = selected(parser, options)
+    names, loaders = chosen_sections(__doc__, list(SECTIONS))
     tqdm.monitor_interval = 0  # no thread may be running when the process forks
     with threadpool_limits(1):
-        tables = [table for name in options.only for table in SECTIONS[name](loaders)]
+        tables = [table for name in names for table in SECTIONS[name](loaders)]
     report("smoother.md", environment("pyamg", "ilupp"), f"One thread, rtol {RTOL:g}.", *tables)
 
 

@@ -37,3 +37,12 @@ def selected(parser: argparse.ArgumentParser, options: argparse.Namespace) -> Lo
     if not names or not set(names) <= set(loaders):
         parser.error(f"choose matrices from: {', '.join(loaders)}")
     return {name: loaders[name] for name in names}
+
+
+def chosen_sections(description: str, sections: list[str]) -> tuple[list[str], Loaders]:
+    """Read the command line of a script in sections: which to run, and on which matrices."""
+    parser = argparse.ArgumentParser(description=description)
+    add_selection(parser)
+    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+    options = parser.parse_args()
+    return options.only, selected(parser, options)
