@@ -61,7 +61,7 @@ class Layout:
 def in_place(A: SparseMatrix, scale: Array, shift: Array | float) -> Layout | None:
     """CSR arrays as they are, for CG on one thread, or None if the walk cannot read them.
 
-    This costs no set-up, but an iteration takes up to twice as long.
+    This costs no set-up, but an iteration takes two to four times as long.
     """
     if A.data.dtype != scale.dtype or A.indices.dtype != np.int32 or not A.diagonal.all():
         return None
