@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from ._sweeps import ORDERS, Smoother
-from ._sweeps.relaxation import Character
+from ._preconditioners.sweeps import ORDERS, Smoother
+from ._preconditioners.sweeps.relaxation import Character
 from ._system import SparseMatrix, arguments
 from ._system.matrix import check_square
 from ._system.system import zero_diagonal

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from . import _methods
 from ._driver import Plan, Settings, drive
-from ._methods.base import Options, Row
+from ._methods.base import Options, Spec
 from ._result import SolveResult
 from ._system import Matrix, System, arguments, as_matrix, prepare
 from ._types import Array
@@ -79,26 +79,26 @@ class Solver:
             None if epoch_length is None else arguments.count(epoch_length, "epoch_length"),
             arguments.worker_count(workers),
         )
-        row = _methods.find(name, self._A, self._options)
-        system = self._prepare(row)
+        spec = _methods.find(name, self._A, self._options)
+        system = self._prepare(spec)
         # With an option that cg cannot use, `auto` stands by its first choice.
-        self._may_fall_back = name == "auto" and row.name != "cg"
+        self._may_fall_back = name == "auto" and spec.name != "cg"
         self._may_fall_back &= omega is None and epoch_length is None
         if system.defect is None:
-            self._plan = Plan.build(row, system, self._options)
+            self._plan = Plan.build(spec, system, self._options)
         elif self._may_fall_back:
             warn(f"{system.defect}. Trying plain cg, which may fail")
             self._plan, self._may_fall_back = self._fall_back(system.defect), False
         else:
-            raise ValueError(f"method {row.name!r} cannot be used, because {system.defect}")
+            raise ValueError(f"method {spec.name!r} cannot be used, because {system.defect}")
 
-    def _prepare(self, row: Row) -> System:
+    def _prepare(self, spec: Spec) -> System:
         # M approximates the inverse of A as it was given.
-        return System(self._A, self._A) if self._options.M else prepare(self._A, row.needs)
+        return System(self._A, self._A) if self._options.M else prepare(self._A, spec.needs)
 
     def _fall_back(self, note: str | None = None) -> Plan:
-        row = _methods.find("cg", self._A, self._options)
-        return Plan.build(row, self._prepare(row), self._options, note)
+        spec = _methods.find("cg", self._A, self._options)
+        return Plan.build(spec, self._prepare(spec), self._options, note)
 
     @property
     def method(self) -> str:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._methods.base import ByParts, Method, Options, Row
+from .._methods.base import ByParts, Method, Options, Spec
 from .._progress import Progress
 from .._result import SolveResult, Status
 from .._system import Form, System, arguments
@@ -37,13 +37,14 @@ class Plan:
     note: str | None
 
     @classmethod
-    def build(cls, row: Row, system: System, options: Options, note: str | None = None) -> Self:
-        """Set up the method of `row`."""
-        method = row.build(system, options)
+    def build(cls, spec: Spec, system: System, options: Options, note: str | None = None) -> Self:
+        """Set up the method of `spec`."""
+        method = spec.build(system, options)
+        method.complete(None)
         # Columns get a thread each, unless a run has threads already or calls the user's code.
         stored = system.matrix.form in (Form.SPARSE, Form.DENSE) and options.M is None
         workers = options.workers if stored and method.threads == 1 else 1
-        return cls(row.name, system, method, workers, note)
+        return cls(spec.name, system, method, workers, note)
 
 
 @dataclass(frozen=True)

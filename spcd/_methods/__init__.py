@@ -2,14 +2,14 @@
 
 from .._system import Matrix
 from . import arcsine, auto, cg, coordinate, stationary, sweep_cg
-from .base import Options, Row
+from .base import Options, Spec
 
-_ROWS = (*sweep_cg.ROWS, *cg.ROWS, *stationary.ROWS, *coordinate.ROWS, *arcsine.ROWS)
+_SPECS = (*sweep_cg.SPECS, *cg.SPECS, *stationary.SPECS, *coordinate.SPECS, *arcsine.SPECS)
 
 #: The names that ``method=`` takes.
-METHODS: tuple[str, ...] = ("auto", *dict.fromkeys(row.name for row in _ROWS))
+METHODS: tuple[str, ...] = ("auto", *dict.fromkeys(spec.name for spec in _SPECS))
 
-_NAMES = {alias.lower(): row.name for row in _ROWS for alias in (row.name, *row.aliases)}
+_NAMES = {alias.lower(): spec.name for spec in _SPECS for alias in (spec.name, *spec.aliases)}
 _NAMES["auto"] = "auto"
 
 
@@ -22,25 +22,27 @@ def canonical_name(method: object) -> str:
     return _NAMES[method.lower()]
 
 
-def find(name: str, A: Matrix, options: Options) -> Row:
-    """The first row of this name that takes A and can use every option given."""
+def find(name: str, A: Matrix, options: Options) -> Spec:
+    """The first spec of this name that takes A and can use every option given."""
     choice = auto.choose(A, options) if name == "auto" else name
-    named = [choice] if isinstance(choice, Row) else [row for row in _ROWS if row.name == choice]
+    named = (
+        [choice] if isinstance(choice, Spec) else [spec for spec in _SPECS if spec.name == choice]
+    )
     label = repr(name) if name != "auto" else f"'auto', which here means {named[0].name!r},"
-    rows = [row for row in named if A.form in row.forms]
-    if not rows:
-        able = [row for row in _ROWS if A.form in row.forms]
+    specs = [spec for spec in named if A.form in spec.forms]
+    if not specs:
+        able = [spec for spec in _SPECS if A.form in spec.forms]
         raise TypeError(f"method {label} cannot work with A as {A.form.value}; {_instead(able)}")
-    for option in ("M", "omega", "epoch_length"):
+    for option in ("M", "omega", "epoch_length", "near_null"):
         if getattr(options, option) is not None:
-            rows = [row for row in rows if option in row.options]
-            if not rows:
-                able = [row for row in _ROWS if option in row.options]
+            specs = [spec for spec in specs if option in spec.options]
+            if not specs:
+                able = [spec for spec in _SPECS if option in spec.options]
                 raise ValueError(
                     f"method {label} cannot use {option}; leave it out, or {_instead(able)}"
                 )
-    return rows[0]
+    return specs[0]
 
 
-def _instead(rows: list[Row]) -> str:
-    return "choose from " + ", ".join(dict.fromkeys(row.name for row in rows))
+def _instead(specs: list[Spec]) -> str:
+    return "choose from " + ", ".join(dict.fromkeys(spec.name for spec in specs))

@@ -13,7 +13,7 @@ import numpy as np
 from .._result import Status
 from .._system import EntryMatrix, Form, Needs, SparseMatrix, System
 from .._types import Array
-from .base import Method, Options, Row, Run, Start
+from .base import Method, Options, Run, Spec, Start
 from .descent import Descent, FusedDescent, OperatorDescent, ScaledDescent, diagonal_scaling
 
 _EPS = float(np.finfo(float).eps)
@@ -234,4 +234,4 @@ class _Run(Run):
         }
 
 
-ROWS = (Row("arcsine", Arcsine, Needs.DEFINITE, tuple(Form), ("M",)),)
+SPECS = (Spec("arcsine", Arcsine, Needs.DEFINITE, tuple(Form), ("M",)),)

@@ -2,11 +2,11 @@
 
 from .._system import EntryMatrix, Form, Matrix
 from . import handover
-from .base import Options, Row
+from .base import Options, Spec
 
 
-def choose(A: Matrix, options: Options) -> str | Row:
-    """The method to try first: a name from the table, or a row of its own.
+def choose(A: Matrix, options: Options) -> str | Spec:
+    """The method to try first: a name from the table, or a spec of its own.
 
     If A fails that method's checks, or the method breaks down, `Solver` turns to ``"cg"``.
     """
@@ -14,4 +14,4 @@ def choose(A: Matrix, options: Options) -> str | Row:
         return "cg"
     if A.form is Form.SPARSE or options.omega is not None:
         return "sweep-cg"
-    return handover.row(A)
+    return handover.spec(A)

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,12 +16,14 @@ from .._types import Array
 
 @dataclass(frozen=True)
 class Options:
-    """The checked arguments of `Solver`. A method sees only those that its row lists."""
+    """The checked arguments of `Solver`. A method sees only those that its spec lists."""
 
     M: Matrix | None = None
     omega: float | None = None
     epoch_length: int | None = None
     workers: int = 1
+    near_null: Array | None = None
+    max_memory: int | None = None
 
 
 @dataclass(eq=False)
@@ -66,6 +68,8 @@ class Run(ABC):
         The matrix columns read so far.
     breakdown : Status or None
         Set when the run cannot go on.
+    cause : str or None
+        What the run knows about its breakdown, as a sentence for the message.
     tracks_residual : bool
         Whether `estimate` is the residual's norm up to rounding after every iteration. If not,
         a history costs one product an iteration.
@@ -75,6 +79,7 @@ class Run(ABC):
     lowest: float = math.inf
     columns: int = 0
     breakdown: Status | None = None
+    cause: str | None = None
     tracks_residual: bool = True
 
     @abstractmethod
@@ -117,6 +122,16 @@ class Method(ABC):
     uses_guess: bool = False
     mixes_types: bool = False
 
+    def complete(self, report: Callable[[float], None] | None) -> None:  # noqa: B027
+        """Do any long part of the set-up, and `report` the share that is done now and then.
+
+        It is called before the first run, by one thread, and again only if it raised.
+        """
+
+    def refilled(self, system: System, options: Options) -> Self | None:
+        """The method for new values on the same pattern, or None if it is best set up afresh."""
+        return None
+
     @abstractmethod
     def start(self, start: Start) -> Run:
         """Begin a run."""
@@ -133,13 +148,13 @@ class Method(ABC):
 
 
 @dataclass(frozen=True)
-class Row:
+class Spec:
     """A line of the table of methods. A name may have several; the first that fits is used.
 
     Attributes
     ----------
     options : tuple of str
-        Those of ``"M"``, ``"omega"`` and ``"epoch_length"`` that the method can use.
+        Those of ``M``, ``omega``, ``epoch_length`` and ``near_null`` that the method can use.
     """
 
     name: str

@@ -6,7 +6,7 @@ from .._kernels import cg
 from .._result import Status
 from .._system import Form, Matrix, Needs, SparseMatrix, System, arguments
 from .._types import Array
-from .base import Method, Options, Row, Run, Start
+from .base import Method, Options, Run, Spec, Start
 
 
 class ConjugateGradients(Method):
@@ -50,4 +50,4 @@ class _Run(Run):
         return self._vectors[0]
 
 
-ROWS = (Row("cg", ConjugateGradients, Needs.NOTHING, tuple(Form), ("M",), ("CG-D",)),)
+SPECS = (Spec("cg", ConjugateGradients, Needs.NOTHING, tuple(Form), ("M",), ("CG-D",)),)

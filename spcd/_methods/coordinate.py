@@ -10,7 +10,7 @@ from .._kernels.rules import steps
 from .._result import Status
 from .._system import EntryMatrix, Form, Needs, System, arguments
 from .._types import Array
-from .base import Method, Options, Row, Run, Start
+from .base import Method, Options, Run, Spec, Start
 from .column_access import ColumnAccess
 
 # Python sees Ctrl-C only between calls of the kernel, so one call reads about this many entries.
@@ -208,22 +208,22 @@ class CoordinateRun(Run):
         return vector.conj() if self.conjugated else vector
 
 
-def _row(name: str, rule: Rule, *aliases: str, needs: Needs = Needs.DEFINITE) -> Row:
+def _spec(name: str, rule: Rule, *aliases: str, needs: Needs = Needs.DEFINITE) -> Spec:
     options = ("epoch_length",) if rule.rescales else ("epoch_length", "omega")
     forms = Form.SPARSE, Form.DENSE, Form.COLUMNS
-    return Row(name, partial(CoordinateDescent, rule), needs, forms, options, aliases)
+    return Spec(name, partial(CoordinateDescent, rule), needs, forms, options, aliases)
 
 
-ROWS = (
-    _row("cyclic", Rule(Pick.CYCLIC), "CCD", needs=Needs.DIAGONAL),
-    _row("symmetric", Rule(Pick.SYMMETRIC), needs=Needs.DIAGONAL),
-    _row("random", Rule(Pick.RANDOM), "RCD"),
-    _row("weighted", Rule(Pick.WEIGHTED)),
-    _row("permuted", Rule(Pick.PERMUTED), "RPCD"),
-    _row("greedy", Rule(Pick.GREEDY), "CD-D"),
-    _row("rescaled-simple", Rule(Pick.GREEDY, Move.LINE_THEN_SCALE), "SR-D"),
-    _row("rescaled", Rule(Pick.GREEDY, Move.PLANE), "H-R"),
-    _row("rescaled-best", Rule(Pick.BEST, Move.PLANE), "BI-R"),
-    _row("rescaled-cyclic", Rule(Pick.CYCLIC, Move.PLANE)),
-    _row("rescaled-permuted", Rule(Pick.PERMUTED, Move.PLANE)),
+SPECS = (
+    _spec("cyclic", Rule(Pick.CYCLIC), "CCD", needs=Needs.DIAGONAL),
+    _spec("symmetric", Rule(Pick.SYMMETRIC), needs=Needs.DIAGONAL),
+    _spec("random", Rule(Pick.RANDOM), "RCD"),
+    _spec("weighted", Rule(Pick.WEIGHTED)),
+    _spec("permuted", Rule(Pick.PERMUTED), "RPCD"),
+    _spec("greedy", Rule(Pick.GREEDY), "CD-D"),
+    _spec("rescaled-simple", Rule(Pick.GREEDY, Move.LINE_THEN_SCALE), "SR-D"),
+    _spec("rescaled", Rule(Pick.GREEDY, Move.PLANE), "H-R"),
+    _spec("rescaled-best", Rule(Pick.BEST, Move.PLANE), "BI-R"),
+    _spec("rescaled-cyclic", Rule(Pick.CYCLIC, Move.PLANE)),
+    _spec("rescaled-permuted", Rule(Pick.PERMUTED, Move.PLANE)),
 )

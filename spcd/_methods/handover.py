@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from .._system import EntryMatrix, Form, Needs, SparseMatrix, System, arguments
 from .._types import Array
 from . import working_set
-from .base import Method, Options, Row, Run, Start
+from .base import Method, Options, Run, Spec, Start
 from .cg import ConjugateGradients
 from .coordinate import CoordinateDescent, CoordinateRun, Move, Pick, Rule
 
@@ -166,6 +166,6 @@ class _Run(Run):
         return {"method": "cg" if self._cg else self._method.name}
 
 
-def row(A: EntryMatrix) -> Row:
+def spec(A: EntryMatrix) -> Spec:
     """The line that ``auto`` uses for A, named after the rule that it starts with."""
-    return Row(_first_rule(A), Handover, Needs.DEFINITE, (Form.DENSE, Form.COLUMNS))
+    return Spec(_first_rule(A), Handover, Needs.DEFINITE, (Form.DENSE, Form.COLUMNS))

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from .._preconditioners.sweeps import Smoother
 from .._result import Status
-from .._sweeps import Smoother
 from .._system import Form, Needs, SparseMatrix, System
 from .._types import Array
-from .base import Method, Options, Row, Run, Start
+from .base import Method, Options, Run, Spec, Start
 
 
 class Stationary(Method):
@@ -70,7 +70,7 @@ class _Run(Run):
         return self._e
 
 
-ROWS = tuple(
-    Row(name, partial(Stationary, order), Needs.DIAGONAL, (Form.SPARSE,), ("omega",))
+SPECS = tuple(
+    Spec(name, partial(Stationary, order), Needs.DIAGONAL, (Form.SPARSE,), ("omega",))
     for name, order in [("cyclic", "forward"), ("symmetric", "symmetric")]
 )

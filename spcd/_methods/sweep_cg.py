@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._kernels.sweeps.eisenstat import Recurrence
+from .._preconditioners.sweeps import Layout, layout, nodal, relaxation
 from .._result import Status
-from .._sweeps import Layout, layout, nodal, relaxation
 from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
 from .._types import Array
-from .base import Method, Options, Row, Run, Start
+from .base import Method, Options, Run, Spec, Start
 
 # Right-hand sides share a pass in fours, or in eights while all their vectors fit in a megabyte.
 _GROUP, _MOST_SIDES, _CACHED_ROWS = 4, 8, 4096
@@ -131,4 +131,4 @@ def _aligned_zeros(shape: tuple[int, int, int], dtype: np.dtype) -> Array:
     return spare[begin : begin + size].reshape(shape)
 
 
-ROWS = (Row("sweep-cg", SweepCG, Needs.DEFINITE, (Form.SPARSE, Form.DENSE), ("omega",)),)
+SPECS = (Spec("sweep-cg", SweepCG, Needs.DEFINITE, (Form.SPARSE, Form.DENSE), ("omega",)),)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._operator import SweepOperator
-from .._sweeps.relaxation import Character
+from .._preconditioners.sweeps.relaxation import Character
 from .._system import Form, Matrix
 from .._types import Array
 from ._matrix import DistributedMatrix, look_up

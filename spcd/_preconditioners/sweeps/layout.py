@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import simd
-from .._kernels.sweeps import fill, order
-from .._kernels.sweeps.tiles import Tiles
-from .._system import SparseMatrix
-from .._types import Array
+from ..._kernels import simd
+from ..._kernels.sweeps import fill, order
+from ..._kernels.sweeps.tiles import Tiles
+from ..._system import SparseMatrix
+from ..._types import Array
 
 Pair = tuple[Array, Array]
 

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from .._kernels.sweeps import smooth
-from .._system import SparseMatrix
-from .._types import Array
+from ..._kernels.sweeps import smooth
+from ..._system import SparseMatrix
+from ..._types import Array
 from . import layout
 from .relaxation import reciprocal
 

@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._kernels.sweeps import diagonal
-from .._system import SparseMatrix
-from .._types import Array
+from ..._kernels.sweeps import diagonal
+from ..._system import SparseMatrix
+from ..._types import Array
 
 _SAMPLES = 512
 # If each row's other entries sum to at most this part of its diagonal, the scaled matrix has a

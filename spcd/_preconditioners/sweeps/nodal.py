@@ -4,9 +4,9 @@ import functools
 
 import numpy as np
 
-from .._kernels.sweeps import nodes, order
-from .._system import SparseMatrix
-from .._types import Array
+from ..._kernels.sweeps import nodes, order
+from ..._system import SparseMatrix
+from ..._types import Array
 from . import layout
 from .layout import Layout
 
