@@ -9,6 +9,8 @@ checked = get_option('boundscheck') ? 'True' : 'False'
 add_project_arguments(
   '-Xboundscheck=' + checked, '-Xinitializedcheck=' + checked,
   '-Xwraparound=False', '-Xcdivision=True', '-Xauto_pickle=False', '-Xautotestdict=False',
+  # The code behind memoryviews is compiled once, in spcd/_kernels, instead of in every module.
+  '--shared=spcd._kernels._cyutility',
   language: 'cython')
 
 # Complex products stay inline, and a loop marked `omp simd` may reorder its sum.

@@ -1,5 +1,9 @@
-foreach name : ['cg', 'cpu', 'product', 'survey', 'team']
+shared_source = custom_target(
+  output: '_cyutility.c',
+  command: meson.get_compiler('cython').cmd_array() + ['-3', '--generate-shared=@OUTPUT@'])
+py.extension_module('_cyutility', shared_source, override_options: ['optimization=2'],
+                    install: true, subdir: 'spcd/_kernels')
+
+foreach name : ['arcsine', 'cg', 'cpu', 'product', 'survey', 'team']
   py.extension_module(name, name + '.pyx', install: true, subdir: 'spcd/_kernels')
 endforeach
-
-py.extension_module('arcsine', 'arcsine.pyx', install: true, subdir: 'spcd/_kernels')

@@ -1,0 +1,1 @@
+# Cython generates this module. Only other compiled modules use it.
