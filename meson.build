@@ -19,6 +19,9 @@ add_project_arguments(
   cc.get_supported_arguments('-fcx-fortran-rules', '-fopenmp-simd', '-fno-math-errno'),
   language: 'c')
 
+# Any kernel may use packs.h.
+add_project_arguments('-I' + meson.current_source_dir() / 'spcd/_kernels', language: 'c')
+
 # NumPy's headers declare the C interface of its bit generators.
 numpy_dep = declare_dependency(
   compile_args: ['-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION', '-I' + run_command(

@@ -94,7 +94,7 @@ class CoordinateDescent(Method):
         r = start.residual.astype(self._dtype, copy=False)
         r = (r.conj() if conjugated else r).view(np.float64)
         columns = self._access.open(revisits=rule.searches)
-        shared = columns, self._order(start), r, self._inverse, self._weight
+        shared = columns, self._picker(start), r, self._inverse, self._weight
         if rule.rescales:
             b, guess, first = self._origin(r, start.guess)
             plane, by_gain = rule.move is Move.PLANE, rule.pick is Pick.BEST
@@ -114,7 +114,7 @@ class CoordinateDescent(Method):
             other_columns=self._A.n if rule.rescales and start.guess is not None else 0,
         )
 
-    def _order(self, start: Start) -> steps.Order:
+    def _picker(self, start: Start) -> steps.Picker:
         n = self._A.n
         match self._rule.pick:
             case Pick.CYCLIC:
@@ -127,7 +127,7 @@ class CoordinateDescent(Method):
                 return steps.Weighted(self._A.diagonal.real, start.rng.bit_generator)
             case Pick.PERMUTED:
                 return steps.Permuted(n, start.rng.bit_generator)
-        return steps.Order(n)
+        return steps.Picker(n)
 
     def _origin(self, r: Array, guess: Array | None) -> tuple[Array, Array, int]:
         """The right-hand side and the start that rescaling refers to, and a first coordinate or −1.

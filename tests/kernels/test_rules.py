@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from spcd import gallery
 from spcd._kernels import simd
 from spcd._kernels.rules.columns import CalledColumns, DenseColumns, SparseColumns
-from spcd._kernels.rules.steps import Order, RescaledSteps, Steps
+from spcd._kernels.rules.steps import Picker, RescaledSteps, Steps
 
 
 def dense_pass():
@@ -21,7 +21,7 @@ def check_against_scans(A, columns, b, by_gain, steps):
     """Each step must gain what the best coordinate of a full scan gains."""
     d, n = A.diagonal(), len(b)
     options = {"b": b, "guess": np.zeros(n), "plane": True, "by_gain": by_gain, "first": -1}
-    kernel = RescaledSteps(columns, Order(n), b, 1 / d, d**-0.5, **options)
+    kernel = RescaledSteps(columns, Picker(n), b, 1 / d, d**-0.5, **options)
     kernel.run(1, 0, 1, np.inf)
     for _ in range(steps):
         x = kernel.correction()
@@ -73,7 +73,7 @@ def test_ties_go_to_the_lowest_index(threads, every_simd):
     n = 61
     A = sp.eye_array(n, format="csr")
     columns = DenseColumns(A.toarray().T, dense_pass(), threads) if threads else sparse_columns(A)
-    kernel = Steps(columns, Order(n), (-1.0) ** np.arange(n), np.ones(n), np.ones(n))
+    kernel = Steps(columns, Picker(n), (-1.0) ** np.arange(n), np.ones(n), np.ones(n))
     kernel.run(37, 0, 1, np.inf)
     assert list(np.flatnonzero(kernel.correction())) == list(range(37))
     assert_allclose(kernel.norm**2, n - 37)
@@ -82,7 +82,7 @@ def test_ties_go_to_the_lowest_index(threads, every_simd):
 def test_sizes_that_do_not_fit_are_refused():
     ones = np.ones(3)
     with pytest.raises(ValueError, match="differ in size"):
-        Steps(DenseColumns(np.eye(4), dense_pass()), Order(4), ones, ones, ones)
+        Steps(DenseColumns(np.eye(4), dense_pass()), Picker(4), ones, ones, ones)
     short = CalledColumns(lambda i: np.ones(2), 3, ones.dtype, dense_pass())
     with pytest.raises(ValueError, match="column 0 is not 3 entries"):
-        Steps(short, Order(3), ones, ones, ones).run(1, 0, 1, np.inf)
+        Steps(short, Picker(3), ones, ones, ones).run(1, 0, 1, np.inf)

@@ -6,28 +6,27 @@ This file is built once for each instruction set.
 from cpython.pycapsule cimport PyCapsule_New
 from cython cimport floating
 
+from spcd._kernels.packs cimport (
+    PACK,
+    pack,
+    pack_add,
+    pack_add_product,
+    pack_any_above,
+    pack_div,
+    pack_fill,
+    pack_greatest,
+    pack_if_above,
+    pack_load,
+    pack_mul,
+    pack_prefetch,
+    pack_store,
+    pack_sub,
+    pack_sub_product,
+    pack_swap_pairs,
+    pack_widen,
+)
+
 from .residual cimport PADDING, DensePass, Residual, parallel
-
-
-cdef extern from "lanes.h" nogil:
-    enum: LANES
-    ctypedef struct lanes:
-        pass
-    lanes fill "lanes_fill"(double x)
-    lanes load "lanes_load"(const double *p)
-    lanes widen "lanes_widen"(const float *p)
-    void store "lanes_store"(double *p, lanes a)
-    void prefetch "lanes_prefetch"(const void *p, size_t ahead)
-    lanes add "lanes_add"(lanes a, lanes b)
-    lanes sub "lanes_sub"(lanes a, lanes b)
-    lanes mul "lanes_mul"(lanes a, lanes b)
-    lanes div "lanes_div"(lanes a, lanes b)
-    lanes add_product "lanes_add_product"(lanes c, lanes a, lanes b)
-    lanes sub_product "lanes_sub_product"(lanes c, lanes a, lanes b)
-    lanes swap_pairs "lanes_swap_pairs"(lanes a)
-    lanes if_above "lanes_if_above"(lanes a, lanes b, lanes yes, lanes no)
-    bint any_above "lanes_any_above"(lanes a, lanes b)
-    double greatest "lanes_greatest"(lanes a)
 
 
 cdef enum:
@@ -53,34 +52,35 @@ ctypedef fused rule:
 
 
 cdef struct Tally:
-    lanes squares  # each lane's part of ‖g‖²
-    # The highest score so far, the first vector of scores that held it, and where that starts.
+    pack squares  # each lane's part of ‖g‖²
+    # The highest score so far, the first pack of scores that held it, and where that starts.
     double highest
-    lanes scores
+    pack scores
     Py_ssize_t start
 
 
-cdef inline lanes record(Tally *tally, lanes scores, Py_ssize_t start) noexcept nogil:
+cdef inline pack record(Tally *tally, pack scores, Py_ssize_t start) noexcept nogil:
     """Keep `scores` if one of them is the highest so far. Return the highest, in every lane."""
-    cdef double highest = greatest(scores)
+    cdef double highest = pack_greatest(scores)
     if highest > tally.highest:
         tally.highest, tally.scores, tally.start = highest, scores, start
-    return fill(tally.highest)
+    return pack_fill(tally.highest)
 
 
 cdef inline void span(
     rule *tag, const Residual *residual, const floating *column, Py_ssize_t begin, Py_ssize_t end,
-    lanes re, lanes im, Tally *tally,
+    pack re, pack im, Tally *tally,
 ) noexcept nogil:
-    """Do the pass from `begin` to `end`, whole vectors apart. `column` points at entry `begin`."""
+    """Do the pass from `begin` to `end`, whole packs apart. `column` points at entry `begin`."""
     cdef:
         double *r = residual.r
         const double *b = residual.b
         const double *weight = residual.weight
         bint is_complex = False, search = True, rescales = True, by_gain = False
-        lanes shift = fill(residual.shift), inverse_q = fill(residual.inverse_q), one = fill(1)
-        lanes squares = tally.squares, top = fill(tally.highest)
-        lanes a, g, w, score, sine, u = fill(0)
+        pack shift = pack_fill(residual.shift), inverse_q = pack_fill(residual.inverse_q)
+        pack one = pack_fill(1), noise = pack_fill(parallel())
+        pack squares = tally.squares, top = pack_fill(tally.highest)
+        pack a, g, w, score, sin2, u = pack_fill(0)
         Py_ssize_t j = begin
 
     if rule is Greedy:
@@ -92,38 +92,38 @@ cdef inline void span(
         rescales, by_gain = b != NULL, residual.by_gain
 
     while j < end:
-        prefetch(column, AHEAD)
+        pack_prefetch(column, AHEAD)
         if floating is float:
-            a = widen(column)
+            a = pack_widen(column)
         else:
-            a = load(column)
-        g = sub_product(load(r + j), re, a)
+            a = pack_load(column, PACK)
+        g = pack_sub_product(pack_load(r + j, PACK), re, a)
         if is_complex:
-            g = sub_product(g, im, swap_pairs(a))
-        store(r + j, g)
+            g = pack_sub_product(g, im, pack_swap_pairs(a))
+        pack_store(r + j, PACK, g)
         if rescales:
-            u = sub(load(b + j), g)
-            g = sub_product(g, shift, u)
-        squares = add_product(squares, g, g)
+            u = pack_sub(pack_load(b + j, PACK), g)
+            g = pack_sub_product(g, shift, u)
+        squares = pack_add_product(squares, g, g)
 
         if search:
-            w = load(weight + j)
-            g = mul(g, w)
-            score = mul(g, g)
+            w = pack_load(weight + j, PACK)
+            g = pack_mul(g, w)
+            score = pack_mul(g, g)
             if is_complex:
-                score = add(score, swap_pairs(score))
+                score = pack_add(score, pack_swap_pairs(score))
             # A new record is rare, so only it pays for a division and for comparing lanes.
             if not by_gain:
-                if any_above(score, top):
+                if pack_any_above(score, top):
                     top = record(tally, score, j)
             else:
-                u = mul(u, w)
-                sine = sub_product(one, u, mul(u, inverse_q))
-                if any_above(score, mul(top, sine)):
-                    sine = if_above(sine, fill(parallel()), sine, one)
-                    top = record(tally, div(score, sine), j)
-        column += LANES
-        j += LANES
+                u = pack_mul(u, w)
+                sin2 = pack_sub_product(one, u, pack_mul(u, inverse_q))
+                if pack_any_above(score, pack_mul(top, sin2)):
+                    sin2 = pack_if_above(sin2, noise, sin2, one)
+                    top = record(tally, pack_div(score, sin2), j)
+        column += PACK
+        j += PACK
     tally.squares = squares
 
 
@@ -132,21 +132,21 @@ cdef inline void whole(
 ) noexcept nogil:
     cdef:
         Py_ssize_t size = residual.n << residual.is_complex
-        Py_ssize_t body = size - size % LANES
+        Py_ssize_t body = size - size % PACK
         Py_ssize_t k, lane = 0
         floating tail[PADDING]
         double signed_im[PADDING]
         double squares[PADDING]
         double scores[PADDING]
-        lanes real, imaginary
+        pack real, imaginary
         Tally tally
 
-    for k in range(LANES):
+    for k in range(PACK):
         tail[k] = column[body + k] if body + k < size else 0
         signed_im[k] = im if k % 2 else -im
-    tally.squares = tally.scores = fill(0)
+    tally.squares = tally.scores = pack_fill(0)
     tally.highest, tally.start = 0, 0
-    real, imaginary = fill(re), load(signed_im)
+    real, imaginary = pack_fill(re), pack_load(signed_im, PACK)
     if residual.is_complex or not residual.search:
         span(<General *>NULL, residual, column, 0, body, real, imaginary, &tally)
     elif residual.b == NULL:
@@ -157,10 +157,10 @@ cdef inline void whole(
         span(<Rescaled *>NULL, residual, column, 0, body, real, imaginary, &tally)
     span(<General *>NULL, residual, &tail[0], body, size, real, imaginary, &tally)
 
-    store(squares, tally.squares)
-    store(scores, tally.scores)
+    pack_store(squares, PACK, tally.squares)
+    pack_store(scores, PACK, tally.scores)
     residual.norm_squared = 0
-    for k in range(LANES):
+    for k in range(PACK):
         residual.norm_squared += squares[k]
         if scores[k] > scores[lane]:
             lane = k

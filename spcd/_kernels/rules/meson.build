@@ -5,7 +5,7 @@ foreach name : ['columns', 'steps']
 endforeach
 
 foreach suffix, flags : simd_variants
-  py.extension_module('dense' + suffix, 'dense.pyx', c_args: flags,
+  py.extension_module('dense' + suffix, 'dense.pyx', c_args: flags + ['-DSPCD_PACKS_BY_NAME'],
                       cython_args: ['--module-name', 'spcd._kernels.rules.dense' + suffix],
                       install: true, subdir: 'spcd/_kernels/rules')
 endforeach

@@ -5,16 +5,16 @@ from ..._types import Array
 from .columns import Columns
 
 @disjoint_base
-class Order:
+class Picker:
     def __init__(self, n: int) -> None: ...
     @property
     def n(self) -> int: ...
 
-class Cyclic(Order): ...
-class Symmetric(Order): ...
+class Cyclic(Picker): ...
+class Symmetric(Picker): ...
 
 @disjoint_base
-class Random(Order):
+class Random(Picker):
     def __init__(self, n: int, bit_generator: BitGenerator) -> None: ...
 
 @disjoint_base
@@ -27,7 +27,7 @@ class Weighted(Random):
 @disjoint_base
 class Steps:
     def __init__(
-        self, columns: Columns, order: Order, r: Array, inverse: Array, weight: Array
+        self, columns: Columns, picker: Picker, r: Array, inverse: Array, weight: Array
     ) -> None: ...
     @property
     def steps(self) -> int: ...
@@ -50,7 +50,7 @@ class RescaledSteps(Steps):
     def __init__(
         self,
         columns: Columns,
-        order: Order,
+        picker: Picker,
         r: Array,
         inverse: Array,
         weight: Array,

@@ -17,8 +17,8 @@ cdef double NORM_FALL = 1e-8
 cdef double Q_FALL = 1e-3
 
 
-cdef class Order:
-    """The order of the steps. This base class takes the coordinate that the search found."""
+cdef class Picker:
+    """Picks each step's coordinate. This base class takes the one that the search found."""
 
     cdef readonly Py_ssize_t n
     cdef Py_ssize_t position
@@ -36,14 +36,14 @@ cdef class Order:
         return now
 
 
-cdef class Cyclic(Order):
+cdef class Cyclic(Picker):
     """Upward sweeps."""
 
     cdef Py_ssize_t pick(self, const Residual *residual) noexcept nogil:
         return self.tick(self.n)
 
 
-cdef class Symmetric(Order):
+cdef class Symmetric(Picker):
     """An upward sweep, then a downward one."""
 
     cdef Py_ssize_t pick(self, const Residual *residual) noexcept nogil:
@@ -51,7 +51,7 @@ cdef class Symmetric(Order):
         return min(now, 2 * self.n - 1 - now)
 
 
-cdef class Random(Order):
+cdef class Random(Picker):
     """Uniform draws, from a NumPy bit generator that nothing else uses."""
 
     cdef object owner
@@ -124,7 +124,7 @@ cdef class Steps:
 
     cdef:
         Columns columns
-        Order order
+        Picker picker
         Residual residual
         double[::1] r, z
         const double[::1] inverse, weight
@@ -135,19 +135,19 @@ cdef class Steps:
         readonly int64_t steps, reads
         readonly bint indefinite
 
-    def __init__(self, Columns columns not None, Order order not None, r, inverse, weight):
-        self.prepare(columns, order, r, inverse, weight)
+    def __init__(self, Columns columns not None, Picker picker not None, r, inverse, weight):
+        self.prepare(columns, picker, r, inverse, weight)
 
-    cdef int prepare(self, Columns columns, Order order, r, inverse, weight) except -1:
+    cdef int prepare(self, Columns columns, Picker picker, r, inverse, weight) except -1:
         size = columns.n << columns.is_complex
-        if not (order.n == columns.n > 0 and len(r) == len(inverse) == len(weight) == size):
-            raise ValueError("the matrix, the order and the vectors differ in size, or are empty")
-        self.columns, self.order, self.inverse = columns, order, inverse
+        if not (picker.n == columns.n > 0 and len(r) == len(inverse) == len(weight) == size):
+            raise ValueError("the matrix, the picker and the vectors differ in size, or are empty")
+        self.columns, self.picker, self.inverse = columns, picker, inverse
         self.r, self.weight, self.z = padded(r), padded(weight), np.zeros(size)
         self.seen = np.zeros(columns.n, np.uint8)
         self.residual.n, self.residual.is_complex = columns.n, columns.is_complex
         self.residual.r, self.residual.weight = &self.r[0], &self.weight[0]
-        self.residual.search = type(order) is Order
+        self.residual.search = type(picker) is Picker
         columns.attach(&self.residual)
         with nogil:
             self.refresh()
@@ -222,7 +222,7 @@ cdef class Steps:
         self.age, self.peak = 0, self.residual.norm_squared
 
     cdef int step(self) except -1 nogil:
-        cdef Py_ssize_t i = self.order.pick(&self.residual)
+        cdef Py_ssize_t i = self.picker.pick(&self.residual)
         cdef Py_ssize_t k = i << self.residual.is_complex
         cdef double re = self.r[k] * self.inverse[k], im = 0
         if self.weight[k] == 0:
@@ -247,7 +247,7 @@ cdef class RescaledSteps(Steps):
     The iterate is (1 + shift)·y with y = guess + z, and r = b − A·guess at the start. With
     `plane`, a step minimises the error over span{y, eᵢ}; without, along eᵢ and then along y.
     `by_gain` makes a search count the gain of that plane. A `first` of 0 or more is the
-    coordinate of the first step, ahead of the order.
+    coordinate of the first step, ahead of the picker.
     """
 
     cdef:
@@ -258,7 +258,7 @@ cdef class RescaledSteps(Steps):
         double size    # ‖b‖²
 
     def __init__(
-        self, Columns columns not None, Order order not None, r, inverse, weight, *,
+        self, Columns columns not None, Picker picker not None, r, inverse, weight, *,
         b, guess, bint plane, bint by_gain, Py_ssize_t first,
     ):
         if columns.is_complex or not (first < len(b) == len(guess) == columns.n):
@@ -266,7 +266,7 @@ cdef class RescaledSteps(Steps):
         self.b, self.guess, self.plane, self.first = padded(b), guess, plane, first
         self.size = np.square(b).sum()
         self.residual.b, self.residual.by_gain = &self.b[0], by_gain
-        self.prepare(columns, order, r, inverse, weight)
+        self.prepare(columns, picker, r, inverse, weight)
 
     def correction(self):
         """The iterate less the guess, as a new array."""
@@ -301,7 +301,7 @@ cdef class RescaledSteps(Steps):
         Steps.refresh(self)
 
     cdef int step(self) except -1 nogil:
-        cdef Py_ssize_t i = self.first if self.first >= 0 else self.order.pick(&self.residual)
+        cdef Py_ssize_t i = self.first if self.first >= 0 else self.picker.pick(&self.residual)
         self.first = -1
         if self.weight[i] == 0:
             return 0
@@ -310,9 +310,9 @@ cdef class RescaledSteps(Steps):
         cdef double shift = self.residual.shift, u = self.b[i] - self.r[i]
         cdef double length = (self.r[i] - shift * u) * self.inverse[i]
         cdef double along = u * self.residual.inverse_q
-        cdef double sine = 1 - along * u * self.inverse[i]
-        if self.plane and sine > parallel():
-            length /= sine
+        cdef double sin2 = 1 - along * u * self.inverse[i]
+        if self.plane and sin2 > parallel():
+            length /= sin2
             shift -= length * along
         if not 1 / SCALE_RANGE < 1 + shift < SCALE_RANGE:
             self.fold(shift)

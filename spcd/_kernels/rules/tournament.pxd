@@ -65,11 +65,11 @@ cdef inline Range shared(const Range *ranges, Py_ssize_t node, Py_ssize_t n) noe
 
 cdef inline void narrow(Range *valid, double now, double lead, double rate) noexcept nogil:
     """Keep the t for which lead − (t − now)·rate stays positive. A NaN, from 0/0, keeps all."""
-    # Signs are unpredictable here, so the side is chosen without a branch.
+    # Signs are unpredictable here, so the end to move is chosen without a branch.
     cdef double root = now + lead / rate
-    cdef double side = copysign(INFINITY, rate)
-    cdef double low = -side if -side < root else root
-    cdef double high = -side if -side > root else root
+    cdef double far = copysign(INFINITY, rate)
+    cdef double low = -far if -far < root else root
+    cdef double high = -far if -far > root else root
     valid.low = low if low > valid.low else valid.low
     valid.high = high if high < valid.high else valid.high
 
@@ -80,8 +80,8 @@ cdef inline void play(Tournament *tree, const Residual *residual, Py_ssize_t nod
         Player room[2]
         const Player *pair[2]
         double g[2]
-        double cosine[2]
-        double sine[2]
+        double cos2[2]  # cos² and sin² of the angles in residual.pxd
+        double sin2[2]
         double left, right, lead, slope, handicap = 1
         int k, won, lost
         Range valid
@@ -92,9 +92,9 @@ cdef inline void play(Tournament *tree, const Residual *residual, Py_ssize_t nod
     left, right = fabs(g[0]), fabs(g[1])
     if residual.by_gain:
         for k in range(2):
-            cosine[k] = pair[k].slope * pair[k].slope * residual.inverse_q
-            sine[k] = 1 - cosine[k] if 1 - cosine[k] > parallel() else 1
-        left, right = left * left * sine[1], right * right * sine[0]
+            cos2[k] = pair[k].slope * pair[k].slope * residual.inverse_q
+            sin2[k] = 1 - cos2[k] if 1 - cos2[k] > parallel() else 1
+        left, right = left * left * sin2[1], right * right * sin2[0]
     won = (right > left) | ((right == left) & (pair[1].index < pair[0].index))
     lost = 1 - won
     tree.winners[node] = pair[won][0]
@@ -105,12 +105,12 @@ cdef inline void play(Tournament *tree, const Residual *residual, Py_ssize_t nod
         # The winner stays ahead while (g_lost/g_won)² ≤ handicap ≤ sin²_lost/sin²_won. A handicap
         # halfway between the two leaves room both for the shift and for inverse_q.
         valid = shared(tree.inverse_qs, node, residual.n)
-        if max(cosine[0], cosine[1]) > 0.5 or (g[won] == 0 and cosine[0] != cosine[1]):
+        if max(cos2[0], cos2[1]) > 0.5 or (g[won] == 0 and cos2[0] != cos2[1]):
             valid = Range(INFINITY, -INFINITY)
         elif fabs(pair[0].slope) != fabs(pair[1].slope):
             if g[won] != 0:
-                handicap = ((g[lost] / g[won]) ** 2 + sine[lost] / sine[won]) / 2
-            narrow(&valid, residual.inverse_q, fabs(sine[lost] - handicap * sine[won]) + slack(),
+                handicap = ((g[lost] / g[won]) ** 2 + sin2[lost] / sin2[won]) / 2
+            narrow(&valid, residual.inverse_q, fabs(sin2[lost] - handicap * sin2[won]) + slack(),
                    pair[lost].slope ** 2 - handicap * pair[won].slope ** 2)
             valid.high = min(valid.high, 0.75 / max(pair[0].slope ** 2, pair[1].slope ** 2))
             handicap = sqrt(handicap)
