@@ -1,7 +1,9 @@
 # Each target sets up what it needs in a virtual environment, and rebuilds after a change.
 # ARGS goes to the command that the target runs, as in `make test ARGS="-k cli"`.
+# SCRIPT names the benchmark, as in `make bench SCRIPT=parts.costs`.
 
 PYTHON = python3
+SCRIPT = run
 VENV = .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
@@ -17,10 +19,10 @@ SOURCES := pyproject.toml meson.build meson.options \
 	$(shell find spcd -name __pycache__ -prune -o -print)
 STUBS = $(filter-out %_avx2.pyi %_avx512.pyi,$(filter %.pyi,$(SOURCES)))
 
+export SPCD_DATA ?= $(firstword $(wildcard $(CURDIR)/../shared/data) $(CURDIR)/data)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
-export SPCD_DATA ?= $(CURDIR)/../shared/data
 
-.PHONY: help demo test bench lint test-boundscheck test-sanitize test-oldest test-sdist clean
+.PHONY: help demo test bench data lint test-boundscheck test-sanitize test-oldest test-sdist clean
 .NOTPARALLEL:
 
 help:
@@ -32,8 +34,11 @@ demo: $(VENV)/with-core ## solve a built-in problem, with SciPy's cg beside it
 test: $(VENV)/with-test $(VENV)/tried-mpi ## run the tests
 	$(TEST_ENV) $(BIN)/python -P -m pytest $(ARGS)
 
-bench: $(VENV)/with-bench $(VENV)/tried-cholmod ## race against other solvers
-	$(BIN)/python benchmarks/run.py $(ARGS)
+bench: $(VENV)/with-bench $(VENV)/tried-peers ## race against other solvers
+	PYTHONPATH="$(CURDIR)/benchmarks" $(BIN)/python -P -m $(SCRIPT) $(ARGS)
+
+data: ## download the SuiteSparse and LIBSVM sets that tests and benchmarks read
+	$(PYTHON) benchmarks/download.py $(ARGS)
 
 lint: $(VENV)/with-lint ## check style, types and stubs
 	$(BIN)/ruff check
@@ -86,6 +91,9 @@ $(VENV)/tried-mpi: $(VENV)/tools
 	$(INSTALL) --only-binary :all: mpich mpi4py || echo "No MPI here: its tests will be skipped."
 	@touch $@
 
-$(VENV)/tried-cholmod: $(VENV)/tools
-	@$(INSTALL) 'scikit-sparse<0.5' > $@.log 2>&1 || echo "CHOLMOD is left out; see $@.log."
+# These peers need a compiler, a system library or a certain processor, and each may fail alone.
+$(VENV)/tried-peers: $(VENV)/tools
+	@for peer in ilupp approx-chol 'scikit-sparse<0.5' pypardiso; do \
+		$(INSTALL) "$$peer" >> $@.log 2>&1 || echo "$$peer is left out; see $@.log."; \
+	done
 	@touch $@

@@ -1,131 +1,144 @@
-"""Race spcd against its peers on a folder of matrices and on two large Poisson grids."""
+"""Race spcd against the field, on matrices of the SuiteSparse collection and on applications."""
 
 import argparse
 import json
-import math
 import sys
-from collections.abc import Callable
+import zlib
 from pathlib import Path
+from typing import Any
 
-import scipy.sparse as sp
-import summary
-from common import CORES, environment, report, result_path
-from measure import METHOD, measure, right_hand_side, solved_in, warm_up
-from peers import PEERS, petsc_version
-from systems import GRIDS, add_selection, selected
 from threadpoolctl import threadpool_info
-from tqdm import tqdm
 
-# The targets are ratios to these, so only the limit on iterations stops them.
-NEVER_CUT_OFF = ("spcd", "cg", "jacobi")
+from harness import petsc, summary
+from harness.folders import draft_of, result_path
+from harness.measure import METHOD, ready
+from harness.output import environment, report, section
+from harness.peers import PEERS
+from harness.race import Rules, of_kind, race
+from harness.systems import Loaders, System, add_selection, each, selected
+
+QUICK_SCALE = 0.04
+GROUPS = {"methods": of_kind("method"), "field": of_kind("field"), "beside": of_kind("beside")}
+PACKAGES = ("ilupp", "pyamg", "approx-chol", "scikit-sparse", "pypardiso")
+
+#: The saved form of a run: its conditions, and a `summary.Row` for each of its "systems".
+Raw = dict[str, Any]
 
 
-def parse() -> argparse.Namespace:
-    """The options, with `matrices` as a loader for each name."""
+def parse() -> tuple[argparse.Namespace, Loaders]:
+    """The options, and the systems that they choose."""
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add_selection(parser)
-    add(
-        "--peers",
-        nargs="*",
-        choices=list(PEERS)[1:],
-        default=list(PEERS)[1:],
-        metavar="PEER",
-        help=f"some of {', '.join(list(PEERS)[1:])}",
-    )
-    add("--limit", type=float, default=12.0, help="most seconds for one solve; 0 for no limit")
+    add_selection(parser, ["matrices", "applications"])
+    add("--quick", action="store_true", help="only small versions of the generated systems")
+    choices = [*GROUPS, *list(PEERS)[1:]]
+    add("--peers", nargs="*", choices=choices, metavar="PEER", help=f"of {', '.join(choices)}")
+    add("--limit", type=float, default=20.0, help="most seconds for one solve; 0 for no limit")
+    add("--cut", type=float, default=3.0, help="most times the best rival's time; 0 for no limit")
     add("--best-threads", action="store_true", help="also run peers on all cores; keep the better")
-    add("--name", default="run", help="of the result files")
+    add("--against", type=Path, metavar="JSON", help="take the peers' times from this saved run")
+    add("--name", help="of the result files")
+    add("--resume", action="store_true", help="keep the systems that are saved under this name")
     add("--redraw", action="store_true", help="measure nothing; report the saved results again")
     options = parser.parse_args()
 
-    options.matrices = selected(parser, options)
-    return options
+    if not (options.limit >= 0 and (options.cut == 0 or options.cut >= 1)):
+        parser.error("--limit must not be negative, and --cut must be 0 or at least 1")
+    if options.quick:
+        options.sets, options.scale = ["applications"], options.scale * QUICK_SCALE
+    if options.peers is None:
+        options.peers = ["methods"] if options.against else list(GROUPS)
+    options.peers = {name for word in options.peers for name in GROUPS.get(word, [word])}
+    options.name = options.name or (
+        "tuning" if options.against else "quick" if options.quick else "run"
+    )
+    for path in options.against, options.redraw and result_path(f"{options.name}.json"):
+        if path and not saved_rows(path):
+            parser.error(f"{path} holds no saved run")
+    return options, {} if options.redraw else selected(parser, options)
 
 
-def time_limit(name: str, runs: dict, most: float) -> float:
-    """At most `most` seconds; less, down to one, once a peer has shown how quick a solve can be."""
-    if name in NEVER_CUT_OFF or not most:
-        return 0
-    times = [solved_in(run) for peer, run in runs.items() if PEERS[peer].kind == "iterative"]
-    return min(most, max(1.0, 10 * min(times, default=math.inf)))
+def saved_rows(path: Path) -> list[summary.Row]:
+    """The systems of a saved run; none if `path` is not one."""
+    try:
+        return [row for row in json.loads(path.read_text())["systems"] if "key" in row]
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
 
 
-def race(A: sp.csr_array, names: list[str], options: argparse.Namespace, show: Callable) -> dict:
-    """Each solver's record on A."""
-    b, runs = right_hand_side(A), {}
-    for name in names:
-        show(name)
-        # OpenBLAS leaves an iterative peer's inner products to one thread up to this length.
-        threaded = name != "spcd" and (len(b) > 10_000 or PEERS[name].kind == "direct")
-        counts = sorted({1, CORES}) if options.best_threads and threaded else [1]
-        limit = time_limit(name, runs, options.limit)
-        runs[name] = min((measure(PEERS[name], A, b, limit, k) for k in counts), key=solved_in)
-    return runs
+def key_of(system: System) -> str:
+    """What tells a system from one of the same name with another seed, size or b."""
+    checksum = zlib.crc32(system.b.tobytes(), zlib.crc32(system.A.data.tobytes()))
+    return f"{system.name} {system.rtol:g} {checksum:08x}"
 
 
-def describe(names: list[str], options: argparse.Namespace) -> dict:
+def describe(names: list[str], rules: Rules, options: argparse.Namespace) -> Raw:
     """The conditions of a run."""
-    machine = environment("ilupp", "pyamg", "scikit-sparse")
-    if any(PEERS[name].kind == "petsc" for name in names):
-        machine += f", PETSc {petsc_version()}"
+    machine = environment(*PACKAGES)
+    if any(PEERS[name].pc for name in names):
+        machine += f", PETSc {petsc.version()}"
     if "cholmod" in names:  # it is several times slower on the reference BLAS
-        pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-        system = [pool["internal_api"] for pool in pools if "scipy" not in pool["prefix"]]
-        machine += f"; CHOLMOD's BLAS: {', '.join(system) or 'not identified'}"
-    threads = "One thread"
-    if options.best_threads:
-        threads += f"; peers on the better of 1 and {CORES}"
-    method = f"{threads}. {METHOD}"
-    if options.limit:
-        method += (
-            f" Except for spcd and SciPy's cg, plain or with Jacobi, a solve is cut off after "
-            f"{options.limit:g} s, or once it has taken both 1 s and ten times an iterative peer."
-        )
+        pools = [pool for pool in threadpool_info() if pool["prefix"] == "libopenblas"]
+        blas = [f"OpenBLAS for {pool['architecture']}" for pool in pools]
+        machine += f"; CHOLMOD's BLAS: {', '.join(blas) or 'not identified'}"
+    b = "b ~ N(0, 1)" if options.random_b else "b = A·u with u ~ U(0, 1)"
+    method = (
+        f"A matrix has {b}, and an application its own b. Generated systems have seed "
+        f"{options.seed} and scale {options.scale:g}. No solver is given a hint, except that a "
+        f"direct one shifts a singular A slightly. {METHOD} {rules}"
+    )
+    if absent := [PEERS[name].label for name in of_kind("field") if name not in names]:
+        method += "" if options.against else f" The field lacks {', '.join(absent)}."
     return {"environment": machine, "method": method}
 
 
-def collect(options: argparse.Namespace, path: Path) -> None:
+def collect(options: argparse.Namespace, loaders: Loaders, path: Path) -> Raw:
     """Run the races, saving the raw results after each."""
-    chosen = [name for name in PEERS if name == "spcd" or name in options.peers]
-    names = [name for name in chosen if PEERS[name].available()]
-    if absent := [name for name in chosen if name not in names]:
-        print(f"Not installed, so left out: {', '.join(absent)}", file=sys.stderr)
-    for name in names:
-        warm_up(PEERS[name])
-
-    raw = describe(names, options) | {"systems": []}
-    tqdm.monitor_interval = 0  # no thread may be running when the process forks
-    for name, load in (bar := tqdm(options.matrices.items(), unit="matrix")):
-        A = load()
-        bar.set_description(name)
-        runs = race(A, names, options, bar.set_postfix_str)
-        raw["systems"].append(
-            {"name": name, "n": A.shape[0], "entries": A.nnz, "grid": name in GRIDS, "runs": runs}
-        )
-        path.write_text(json.dumps(raw, indent=1))
+    names = list(ready({n: p for n, p in PEERS.items() if n == "spcd" or n in options.peers}))
+    rules = Rules(options.limit, options.cut, options.best_threads)
+    earlier = {row["key"]: row["runs"] for row in saved_rows(options.against or path)}
+    rows = {row["name"]: row for row in saved_rows(path)} if options.resume else {}
+    raw = describe(names, rules, options)
+    for system in each(loaders):
+        key = key_of(system)
+        if rows.get(system.name, {}).get("key") == key:
+            continue
+        saved = earlier.get(key, {})
+        if options.against and not saved:
+            print(f"{options.against} has no times for this {system.name}.", file=sys.stderr)
+        runs = race(system, names, rules, saved)
+        others = of_kind("field", "beside") if options.against else []
+        borrowed = {name: saved[name] for name in others if name in saved and name not in runs}
+        rows[system.name] = {
+            "name": system.name,
+            "key": key,
+            "set": system.set,
+            "n": system.b.size,
+            "entries": system.A.nnz,
+            "rtol": system.rtol,
+            "borrowed": bool(borrowed),
+            "runs": runs | borrowed,
+        }
+        with draft_of(path) as draft:
+            draft.write_text(json.dumps(raw | {"systems": list(rows.values())}, indent=1))
+    return raw | {"systems": list(rows.values())}
 
 
 def main() -> None:
     """Measure, then write the tables and the plot."""
-    options = parse()
+    options, loaders = parse()
     path = result_path(f"{options.name}.json")
-    if not options.redraw:
-        collect(options, path)
-    raw = json.loads(path.read_text())
-    rows = sorted(raw["systems"], key=lambda row: row["n"])
-    report(
-        f"{options.name}.md",
-        raw["environment"],
-        raw["method"],
-        summary.times_table(rows),
-        "Below, a figure is the peer's time over spcd's, and a mean is geometric, over the "
-        "matrices that the peer solves. The grids are in no mean.",
-        summary.peers_table(rows),
-        summary.targets_table(rows),
-    )
-    summary.plot_profile(rows, result_path(f"{options.name}-profile.png"))
-    print(f"\nThe tables, the raw figures and the plot are in {path.parent}.")
+    raw = json.loads(path.read_text()) if options.redraw else collect(options, loaders, path)
+    if not (rows := raw["systems"]):
+        raise SystemExit("There is no system to solve.")
+    warning = "**Not from one run: the peers' times were saved earlier. For tuning only.**"
+    preface = [warning] * any(row["borrowed"] for row in rows) + [raw["environment"], raw["method"]]
+    times = [summary.times_table(found) for found in summary.by_set(rows).values()]
+    text = "\n\n".join([*preface, "A dash: the solver is not for this system.", *times])
+    result_path(f"{options.name}-times.md").write_text(f"{text}\n", encoding="utf-8")
+    picture = section("the plot", summary.plot, rows, result_path(f"{options.name}.png"))
+    report(f"{options.name}.md", *preface, summary.LEGEND, *summary.sections(rows), *picture)
+    print(f"\nThese tables, every solver's times and the plot are in {path.parent}.")
 
 
 if __name__ == "__main__":

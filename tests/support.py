@@ -15,7 +15,8 @@ import scipy.io
 import scipy.sparse as sp
 
 ROOT = Path(__file__).resolve().parents[1]
-DATA = Path(os.environ.get("SPCD_DATA", ROOT.parent / "shared" / "data"))
+_BESIDE = ROOT.parent / "shared" / "data"
+DATA = Path(os.environ.get("SPCD_DATA") or (_BESIDE if _BESIDE.is_dir() else ROOT / "data"))
 
 
 def absent(reason):
@@ -36,7 +37,7 @@ def need(module):
 def data_file(name):
     """The path of a file of the data collection, such as "svm/a1a.gz"."""
     if not (DATA / name).exists():
-        absent(f"{name} is not in {DATA}; set SPCD_DATA to the data folder")
+        absent(f"{name} is not in {DATA}; run `make data`, or set SPCD_DATA")
     return DATA / name
 
 

@@ -1,6 +1,7 @@
 """The benchmark runner judges answers itself, cuts off slow solvers, and averages rightly."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -11,62 +12,203 @@ from support import ROOT, need
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the runner forks")
 
 
-def evaluate(code):
-    """The `answer` that `code` computes, in a process that is free to fork."""
+@pytest.fixture
+def python(tmp_path):
+    """Run Python in benchmarks/, where it is free to fork, with no data and its own results."""
     need("threadpoolctl")
-    need("matplotlib")
-    command = [sys.executable, "-c", f"{code}\nimport json; print(json.dumps(answer))"]
-    done = subprocess.run(command, cwd=ROOT / "benchmarks", capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+    env = os.environ | {"SPCD_DATA": str(tmp_path / "data"), "SPCD_RESULTS": str(tmp_path)}
+    env.pop("PYTHONSAFEPATH", None)
+
+    def run(*arguments, status=0):
+        command = [sys.executable, *map(str, arguments)]
+        folder = ROOT / "benchmarks"
+        done = subprocess.run(command, cwd=folder, env=env, capture_output=True, encoding="utf-8")
+        assert done.returncode == status, done.stderr
+        return done
+
+    return run
 
 
-def test_outcomes():
+@pytest.fixture
+def evaluate(python):
+    """The `answer` that some code computes."""
+    return lambda code: json.loads(
+        python("-c", f"{code}\nimport json; print(json.dumps(answer))").stdout
+    )
+
+
+def cells(table):
+    """The rows of a Markdown table, by their first cell."""
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()[2:]]
+    return {label: rest for label, *rest in rows}
+
+
+def test_outcomes(evaluate):
     answer = evaluate("""
 import time, spcd
-from measure import measure, right_hand_side
-from peers import PEERS, Peer
+from harness.measure import measure
+from harness.peers import PEERS, Answer, Peer
+from harness.systems import system_of
 
 # Long enough for NumPy to reuse a temporary in place, which would spoil a careless peer.
 A = spcd.gallery.poisson(40_000)
 A.setdiag(4)
-b = right_hand_side(A)
-answer = [measure(PEERS[name], A, b, 0) for name in ("spcd", "cg", "jacobi", "splu")]
-for solve, limit in [
-    (lambda A, b: (PEERS["splu"].solve(A, b)[0] * (1 + 1e-7), 1), 0),
-    (lambda A, b: time.sleep(60), 0.05),
-    (lambda A, b: 1 / 0, 0),
+system, exact = system_of(A), PEERS["banded"].solve
+answer = [measure(PEERS[name], system, 0, 0) for name in ("spcd", "cg", "jacobi", "splu", "banded")]
+inexact = lambda system: Answer(exact(system).x * (1 + 1e-7))
+for peer, limit in [
+    (Peer("", "field", inexact, careful=exact), 0),
+    (Peer("", "field", inexact), 0),
+    (Peer("", "field", lambda system: time.sleep(60)), 0.05),
+    (Peer("", "field", lambda system: 1 / 0), 0),
 ]:
-    answer.append(measure(Peer("", "iterative", solve), A, b, limit))
+    answer.append(measure(peer, system, limit, 0))
+answer.append(measure(PEERS["banded"], system_of(spcd.gallery.poisson((9, 9)))))
 """)
     outcomes = [record["outcome"] for record in answer]
-    assert outcomes == ["solved"] * 4 + ["not converged", "time limit", "failed"]
-    assert answer[4]["residual"] == pytest.approx(1e-7)
+    assert outcomes == ["solved"] * 6 + ["not converged", "time limit", "failed", "declined"]
+    assert answer[6]["residual"] == pytest.approx(1e-7)
 
 
-def test_means():
-    table = evaluate("""
-import summary
+def test_band_conversion_and_singular_systems(evaluate):
+    residuals = evaluate("""
+import numpy as np, scipy.sparse as sp, spcd
+from harness.peers import PEERS
+from harness.systems import system_of
 
-def row(name, grid=False, **times):
-    runs = {
-        peer: {"outcome": "solved" if seconds > 0 else "not converged", "seconds": abs(seconds)}
-        for peer, seconds in times.items()
-    }
-    return {"name": name, "grid": grid, "runs": runs}
-
-answer = summary.targets_table([
-    row("a", spcd=1, cg=2, jacobi=-1),
-    row("b", spcd=2, cg=16, jacobi=14),
-    row("c", spcd=1, cg=-500, jacobi=-1),
-    row("poisson-3d", True, spcd=2, cg=1, jacobi=1),
-])
+answer = []
+for width in 1, 6, 7, 20:
+    B = np.triu(np.tril(np.random.default_rng(width).random((50, 50)), width))
+    system = system_of(sp.csr_array(B + B.T + 50 * np.eye(50)))
+    answer.append(system.residual(PEERS["banded"].solve(system).x))
+path = spcd.gallery.poisson(30) - sp.diags_array(np.r_[1.0, np.zeros(28), 1.0])
+system = system_of(sp.block_diag([path, path], "csr"))._replace(singular=True)
+for peer in PEERS["banded"], PEERS["splu"]:
+    answer.append(system.residual(peer.solve(peer.prepared(system)).x))
 """)
-    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()[2:]]
-    assert [(work, count, value, met) for work, count, value, _, met in rows] == [
-        ("matrices solved", "3", "3", "yes"),
-        ("against SciPy's cg", "2", "4.00", "no"),
-        ("against Jacobi-preconditioned cg", "1", "7.00", "yes"),
-        ("Poisson 100³, against SciPy's cg", "1", "0.500", "no"),
-        ("the worst against SciPy's cg: poisson-3d", "3", "0.500", "no"),
+    assert max(residuals) < 1e-9
+
+
+def test_means(evaluate):
+    tables = evaluate("""
+from harness import summary
+
+def record(seconds):
+    if isinstance(seconds, str):
+        return {"outcome": "time limit", "limit": float(seconds[1:])}
+    return {"outcome": "solved" if seconds > 0 else "not converged", "seconds": abs(seconds)}
+
+def row(name, **times):
+    runs = {peer.replace("_", "-"): record(seconds) for peer, seconds in times.items()}
+    return {"name": name, "n": 1, "runs": runs}
+
+rows = [
+    row("a", spcd=1, sweep_cg=0.5, cg=2, jacobi=-1, splu=">6", pardiso=1),
+    row("b", spcd=2, sweep_cg=4, cg=16, jacobi=14, splu=1, pardiso=">3"),
+    row("c", spcd=1, sweep_cg=8, cg=-500, jacobi=-1, splu=27, pardiso=16),
+]
+unsolved = [*rows, row("d", spcd=-1, cg=1)]
+answer = [summary.means_table(rows), summary.systems_table(rows), summary.means_table(unsolved)]
+""")
+    means, systems, unsolved = map(cells, tables)
+    assert means == {
+        "the fastest of the field": ["3", "0", "2", "3.00", "0.50 (b)"],
+        "spcd's best method, with hindsight": ["3", "0", "2", "2.00", "0.50 (a)"],
+        "SciPy cg": ["2", "0", "2", "4.00", "2.00 (a)"],
+        "cg + Jacobi": ["1", "0", "1", "7.00", "7.00 (b)"],
+        "splu": ["3", "1", "2", "≥ 4.33", "0.50 (b)"],
+        "the fastest of the field and those beside it": ["3", "0", "1", "2.00", "0.50 (b)"],
+        "beside it: PARDISO": ["3", "1", "2", "≥ 2.88", "1.00 (a)"],
+    }
+    assert [row[3:5] for row in systems.values()] == [
+        ["SciPy cg", "2.00"],
+        ["splu", "0.50"],
+        ["splu", "27.00"],
     ]
+    assert unsolved["the fastest of the field"][-2:] == ["0.00", "0.00 (d)"]
+
+
+def test_only_a_rival_cuts_a_solver_off(evaluate):
+    limits = evaluate("""
+from harness.race import Rules, time_limit
+from harness.systems import System
+
+times = {"spcd": 1, "cholmod": 2, "pardiso": 0.5}
+runs = {name: {"outcome": "solved", "seconds": seconds} for name, seconds in times.items()}
+runs["splu"] = {"outcome": "not converged", "seconds": 0.001}
+answer = [
+    [time_limit(name, System("", key, None, None, 0), known, rules) for name in
+     ("spcd", "sweep-cg", "cg", "jacobi", "petsc-icc")]
+    for key, known, rules in [
+        ("matrices", runs, Rules(20, 3)),
+        ("applications", runs, Rules(5, 3)),
+        ("applications", {}, Rules(20, 3)),
+        ("applications", runs, Rules(0, 0)),
+    ]
+]
+""")
+    assert limits == [[0, 3, 0, 6, 1.5], [0, 3, 5, 5, 1.5], [0, 20, 20, 20, 20], [0] * 5]
+
+
+def test_generated_systems_are_semidefinite_consistent_and_seeded(evaluate):
+    need("skfem")
+    need("skimage")
+    facts = evaluate("""
+import numpy as np
+from harness import systems, workloads
+
+answer = {}
+for name, load in systems.applications(seed=1, scale=0.002).items():
+    system = load()
+    A = system.A.toarray() if system.b.size < 1000 else system.A[:500, :500].toarray()
+    d = np.sqrt(A.diagonal())
+    values, vectors = np.linalg.eigh(A / d / d[:, None])
+    null = vectors[:, values < 1e-13] / d[:, None]
+    same, other = (workloads.build(name, seed, 0.002)[:2] for seed in (1, 2))
+    answer[name] = {
+        "symmetric": (system.A != system.A.T).nnz == 0,
+        "semidefinite": bool(values[0] > -1e-13),
+        "singular as stated": bool(null.size) == system.singular,
+        "consistent": bool(system.b.any() and np.all(abs(system.b[: len(A)] @ null) < 1e-8)),
+        "repeats": (same[0] != system.A).nnz == 0 and np.array_equal(same[1], system.b),
+        "varies": not (np.array_equal(other[0].data, same[0].data) and all(other[1] == same[1])),
+    }
+""")
+    fixed = {"elasticity2d", "elasticity3d", "simp", "anisotropic2d", "image_wls"}
+    assert len(facts) == 16
+    for name, found in facts.items():
+        assert found.pop("varies") == (name not in fixed), name
+        assert all(found.values()), (name, found)
+
+
+def test_runner_without_data(python, tmp_path):
+    need("matplotlib")
+    small = ["run.py", "--scale", "0.002", "--systems", "porous3d"]
+    first = python(*small, "--peers", "cg").stdout
+    assert "The field lacks" in first and "Not from one run" not in first
+    assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
+
+    python(*small, "whittaker", "--peers", "banded", "--resume")
+    porous, whittaker = json.loads((tmp_path / "run.json").read_text())["systems"]
+    assert list(porous["runs"]) == ["spcd", "cg"] and list(whittaker["runs"]) == ["spcd", "banded"]
+    ratio = porous["runs"]["cg"]["seconds"] / porous["runs"]["spcd"]["seconds"]
+    assert f"{ratio:.2f} (porous3d)" in first
+
+    against = ["--peers", "--against", tmp_path / "run.json"]
+    assert "Not from one run" in python(*small, *against).stdout
+    (again,) = json.loads((tmp_path / "tuning.json").read_text())["systems"]
+    assert again["runs"]["cg"] == porous["runs"]["cg"]
+    assert not math.isclose(again["runs"]["spcd"]["seconds"], porous["runs"]["spcd"]["seconds"])
+    other = python(*small, *against, "--seed", 1)
+    assert "has no times for this porous3d" in other.stderr and "SciPy cg" not in other.stdout
+
+    assert "make data" in python("run.py", "--sets", "matrices", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    "command", ["parts.constrained svm", "parts.parallel arcsine", "papers.ac2cd svm"]
+)
+def test_a_script_names_the_data_that_it_lacks(python, command):
+    need("sklearn")
+    need("matplotlib")
+    assert "make data" in python("-m", *command.split()).stdout

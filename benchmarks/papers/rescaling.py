@@ -12,9 +12,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from common import load_matrix, markdown_table, matrix_files, report, result_path
 
 import spcd
+from harness.folders import result_path
+from harness.output import markdown_table, report
+from harness.systems import matrices
 from spcd import gallery, theory
 
 METHODS = ("CG-D", "CD-D", "SR-D", "H-R", "BI-R")
@@ -66,10 +68,12 @@ def cases() -> list[Case]:
         problem = example(5, beta=beta, delta=delta, rng=0)
         found.append(Case(f"5, β = {beta}, δ = {delta}", *problem, gain, 12))
     found.append(Case("4", *example(4, rng=0), "about 1", 40))
-    if path := matrix_files().get("1138_bus"):
-        found.append(Case("6", *example(6, matrix=load_matrix(path), rng=0), "about 1", 100))
+    if load := matrices().get("1138_bus"):
+        found.append(Case("6", *example(6, matrix=load().A, rng=0), "about 1", 100))
     else:
-        print("Example 6 is left out: set SPCD_DATA to a folder with spd/1138_bus.mtx.gz.")
+        print(
+            "Left out, example 6: it needs spd/1138_bus.mtx.gz; run `make data`, or set SPCD_DATA."
+        )
     return found
 
 

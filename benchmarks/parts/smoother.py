@@ -4,17 +4,17 @@ import math
 from functools import partial
 
 import numpy as np
-import pyamg
 import scipy.sparse as sp
-from common import best_time, environment, geometric_mean, in_turns, markdown_table, report
-from measure import cell, measure, right_hand_side, solved_in, warm_up
-from peers import PEERS, RTOL, Answer, Peer, restarted_cg
-from pyamg.relaxation.relaxation import gauss_seidel
-from systems import Loaders, chosen_sections
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 import spcd
+from harness.folders import Missing
+from harness.measure import cell, measure, ready, solved_in
+from harness.output import environment, geometric_mean, markdown_table, report, section
+from harness.peers import PEERS, Answer, Peer, restarted_cg
+from harness.systems import RTOL, Loaders, System, chosen_sections, each, right_hand_side
+from harness.timing import best_time, in_turns
 
 LARGE = 10_000
 GAUSS_SEIDEL = "gauss_seidel", {"sweep": "symmetric"}
@@ -22,6 +22,8 @@ GAUSS_SEIDEL = "gauss_seidel", {"sweep": "symmetric"}
 
 def one_sweep(A: sp.csr_array) -> tuple[float, float, float]:
     """PyAMG's time over ours for `smooth` and for `M @ r`, and our set-up in PyAMG's sweeps."""
+    from pyamg.relaxation.relaxation import gauss_seidel
+
     b, M = right_hand_side(A), spcd.SweepOperator(A)
 
     def theirs_from_zero() -> np.ndarray:
@@ -44,11 +46,7 @@ def one_sweep(A: sp.csr_array) -> tuple[float, float, float]:
 
 def sweeps(loaders: Loaders) -> list[str]:
     """One symmetric sweep on each matrix with n > 10,000."""
-    rows = [
-        (name, *one_sweep(A))
-        for name, load in tqdm(loaders.items(), "sweeps")
-        if (A := load()).shape[0] > LARGE
-    ]
+    rows = [(s.name, *one_sweep(s.A)) for s in each(loaders, "sweeps") if s.b.size > LARGE]
     means = [geometric_mean(row[k] for row in rows) for k in (1, 2, 3)]
     header = ["gain over PyAMG's sweep", "smooth", "M @ r", "set-up, in PyAMG's sweeps"]
     return [markdown_table(header, [*rows, ("geometric mean", *means)])]
@@ -56,6 +54,8 @@ def sweeps(loaders: Loaders) -> list[str]:
 
 def multigrid(_: Loaders) -> list[str]:
     """A whole PyAMG solve with CG, before and after `use_in_pyamg`."""
+    import pyamg
+
     grid = partial(spcd.gallery.poisson, (500, 500))
     elastic, modes = pyamg.gallery.linear_elasticity((200, 200))
     options = {"presmoother": GAUSS_SEIDEL, "postsmoother": GAUSS_SEIDEL}
@@ -85,22 +85,23 @@ def multigrid(_: Loaders) -> list[str]:
     return [markdown_table([*header, "gain in all"], rows)]
 
 
-def _with_sweeps(A: sp.csr_array, b: np.ndarray) -> Answer:
-    return restarted_cg(A, b, spcd.SweepOperator(A, omega="auto"))
+def _with_sweeps(system: System) -> Answer:
+    return restarted_cg(system, spcd.SweepOperator(system.A, omega="auto"))
 
 
 def preconditioners(loaders: Loaders) -> list[str]:
     """SciPy's cg with Jacobi, IC(0) and the sweeps, and `cd_solve` alone."""
-    sweep = Peer("cg + SweepOperator", "iterative", _with_sweeps)
-    peers = [PEERS["jacobi"], PEERS["ic0"], sweep, PEERS["spcd"]]
-    for peer in peers:
-        warm_up(peer)
-    rows = {}
-    for name, load in tqdm(loaders.items(), "preconditioners"):
-        if LARGE < (A := load()).shape[0] < 50 * LARGE:
-            rows[name] = [measure(peer, A, right_hand_side(A), 0) for peer in peers]
+    entrants = PEERS | {"sweeps": Peer("cg + SweepOperator", "method", _with_sweeps)}
+    peers = ready({name: entrants[name] for name in ("jacobi", "ic0", "sweeps", "spcd")}).values()
+    rows = {
+        system.name: [measure(peer, system, budget=0.3) for peer in peers]
+        for system in each(loaders, "preconditioners")
+        if LARGE < system.b.size < 50 * LARGE
+    }
+    if not rows:
+        raise Missing(f"no system has between {LARGE:,} and {50 * LARGE:,} unknowns")
     ratios = np.array(
-        [[solved_in(run) / solved_in(runs[2]) for run in runs] for runs in rows.values()]
+        [[solved_in(run) / solved_in(runs[-2]) for run in runs] for runs in rows.values()]
     )
     means = [geometric_mean(filter(math.isfinite, column)) for column in ratios.T]
     table = [(name, *map(cell, runs)) for name, runs in rows.items()]
@@ -108,7 +109,7 @@ def preconditioners(loaders: Loaders) -> list[str]:
     return [markdown_table(header, [*table, ("mean time, relative", *means)])]
 
 
-SECTIONS = {section.__name__: section for section in (sweeps, multigrid, preconditioners)}
+SECTIONS = {part.__name__: part for part in (sweeps, multigrid, preconditioners)}
 
 
 def main() -> None:
@@ -116,7 +117,7 @@ def main() -> None:
     names, loaders = chosen_sections(__doc__, list(SECTIONS))
     tqdm.monitor_interval = 0  # no thread may be running when the process forks
     with threadpool_limits(1):
-        tables = [table for name in names for table in SECTIONS[name](loaders)]
+        tables = [text for name in names for text in section(name, SECTIONS[name], loaders)]
     report("smoother.md", environment("pyamg", "ilupp"), f"One thread, rtol {RTOL:g}.", *tables)
 
 

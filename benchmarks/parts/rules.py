@@ -7,26 +7,19 @@ import argparse
 import multiprocessing
 import os
 import sys
-import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
-from common import (
-    CORES,
-    best_over_threads,
-    best_time,
-    environment,
-    markdown_table,
-    report,
-    result_path,
-)
 from scipy.sparse.linalg import LinearOperator, cg
 from threadpoolctl import threadpool_limits
 
 import spcd
+from harness.folders import result_path
+from harness.output import environment, markdown_table, report, section
+from harness.timing import CORES, best_over_threads, best_time
 from spcd import gallery
 from spcd._kernels import simd
 
@@ -159,14 +152,15 @@ def solve_kernel_system(solver: str, n: int, rtol: float) -> list[Any]:
     points, b = rng.random((n, 5)), rng.random(n) + 100
     with threadpool_limits(1), ThreadPoolExecutor(CORES) as pool:
         A, calls = blocked_kernel(points, pool), []
-        began = time.perf_counter()
         if solver == "auto":
-            result = spcd.Solver(gallery.gaussian_kernel(points)).solve(b, rtol=rtol)
+            seconds, result = best_time(
+                lambda: spcd.Solver(gallery.gaussian_kernel(points)).solve(b, rtol=rtol), 0
+            )
             x, columns, label = result.x, result.columns, f"auto, which ended in {result.method}"
         else:
-            x, _ = cg(A, b, rtol=rtol, callback=lambda x: calls.append(n))
+            solve = partial(cg, A, b, rtol=rtol, callback=lambda x: calls.append(n))
+            seconds, (x, _) = best_time(solve, 0)
             columns, label = sum(calls), f"SciPy's cg, tiled products on {CORES} threads"
-        seconds = time.perf_counter() - began
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         residual = np.linalg.norm(b - A @ x) / np.linalg.norm(b)
     if not residual <= rtol:
@@ -252,7 +246,7 @@ def main() -> None:
     if unknown := set(parts) - set(PARTS):
         parser.error(f"unknown parts {', '.join(unknown)}; choose from {', '.join(PARTS)}")
     for part in parts:
-        report(f"rules_{part}.md", *PARTS[part](), environment())
+        report(f"rules_{part}.md", *section(part, PARTS[part]), environment())
         print()
 
 

@@ -1,6 +1,6 @@
 """The two figures of Zhigljavsky, Pronzato and Bukina, Optimization Letters 7 (2013).
 
-Usage: python benchmarks/paper_arcsine.py
+Usage, in benchmarks/: python -m papers.arcsine
 """
 
 from collections.abc import Iterator
@@ -8,11 +8,12 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
-from common import markdown_table, report, result_path
 from matplotlib.figure import Figure
 from scipy.sparse.linalg import aslinearoperator
 
 import spcd
+from harness.folders import result_path
+from harness.output import markdown_table, report
 
 STEPS = 500
 # Rounding errors end every curve near this fall of the residual.

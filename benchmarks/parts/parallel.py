@@ -1,6 +1,6 @@
 """Threads, MPI ranks and the arcsine method: every figure of docs/parallel.md.
 
-Usage: python benchmarks/parallel.py [threads] [ranks] [arcsine]
+Usage, in benchmarks/: python -m parts.parallel [threads] [ranks] [arcsine]
 """
 
 import argparse
@@ -13,16 +13,18 @@ import sys
 import sysconfig
 from collections import Counter
 from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from common import environment, load_matrices, markdown_table, report, result_path
-from measure import right_hand_side
 from threadpoolctl import threadpool_limits
-from timing import best_time
 
 import spcd
+from harness.folders import DATA, ROOT, Missing, result_path
+from harness.output import environment, markdown_table, report, section
+from harness.systems import each, matrices, right_hand_side
+from harness.timing import best_time
 
 GRID, RTOL = (100, 100, 100), 1e-8
 #: The runs of each method on the grid, of which the best counts.
@@ -99,10 +101,11 @@ def as_rank() -> None:
 def launch(size: int) -> dict[str, Any]:
     """The records of `as_rank` on this many ranks."""
     launcher = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or "mpiexec"
-    if not shutil.which(launcher):
-        raise SystemExit("no mpiexec here; install mpi4py and an MPI, such as the mpich wheel")
-    command = [launcher, "-n", str(size), sys.executable, "-m", "mpi4py", __file__, "--as-rank"]
-    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    if not (shutil.which(launcher) and find_spec("mpi4py")):
+        raise Missing("there is no MPI here; install mpi4py and an MPI, such as the mpich wheel")
+    rank = [sys.executable, "-m", "mpi4py", "-m", __spec__.name, "--as-rank"]
+    command = [launcher, "-n", str(size), *rank]
+    return json.loads(subprocess.check_output(command, cwd=ROOT / "benchmarks"))
 
 
 def modelled_seconds(record: dict[str, Any], size: int, latency: float) -> float:
@@ -153,8 +156,8 @@ def ranks() -> list[str]:
 def arcsine() -> list[str]:
     """The cost of an iteration, and how late the method stops, on the matrices that it solves."""
     rows, count = [], 0
-    for name, A in load_matrices():
-        b, count = right_hand_side(A), count + 1
+    for system in each(matrices(), "arcsine"):
+        name, A, b, count = system.name, system.A, system.b, count + 1
         solver = spcd.Solver(A, "arcsine")
         solve = partial(solver.solve, b, rtol=RTOL, maxiter=MAXITER)
         seconds, result = best_time(solve, 0.1)
@@ -166,6 +169,8 @@ def arcsine() -> list[str]:
         jacobi = spcd.Solver(A, "cg", M=M).solve(b, rtol=RTOL).nit
         cost, late = seconds / result.nit / product, 100 * (result.nit / first - 1)
         rows.append((name, result.nit, result.nit / jacobi, result.inner_products, cost, late))
+    if not rows:
+        raise Missing(f"it solves no matrix in {DATA / 'spd'}; run `make data`, or set SPCD_DATA")
     header = [
         "iterations",
         "iterations over Jacobi-preconditioned CG's",
@@ -173,8 +178,8 @@ def arcsine() -> list[str]:
         "time of an iteration, in SciPy products",
         "% of iterations past the first that passed",
     ]
-    each = markdown_table(["matrix", *header], rows)
-    result_path("parallel-arcsine.md").write_text(f"{each}\n", encoding="utf-8")
+    table = markdown_table(["matrix", *header], rows)
+    result_path("parallel-arcsine.md").write_text(f"{table}\n", encoding="utf-8")
     columns = list(zip(*rows, strict=True))[1:]
     return [
         markdown_table(
@@ -199,7 +204,7 @@ def main() -> None:
         if options.as_rank:
             as_rank()
             return
-        tables = [table for name in options.parts or parts for table in parts[name]()]
+        tables = [text for name in options.parts or parts for text in section(name, parts[name])]
     report("parallel.md", environment("mpi4py", "mpich"), *tables)
 
 

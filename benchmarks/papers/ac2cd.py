@@ -1,6 +1,6 @@
 """Reproduce the four experiments of Cristofari's paper on AC2CD, with its baselines.
 
-    python benchmarks/paper_ac2cd.py [ball] [svm] [separable] [indefinite] [--full]
+    python -m papers.ac2cd [ball] [svm] [separable] [indefinite] [--full]
 
 "paper" is AC2CD as published; "spcd" is spcd's default, which accelerates it. As in the paper,
 both stop at a gap of 0.1. On convex problems each baseline then runs until its objective is
@@ -16,10 +16,11 @@ from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
-from common import DATA, environment, markdown_table, report, result_path
 from scipy.optimize import LinearConstraint, OptimizeResult, minimize
 from threadpoolctl import threadpool_limits
 
+from harness.folders import Missing, data_file, result_path
+from harness.output import environment, left_out, markdown_table, report
 from spcd.gallery import (
     gaussian_points,
     indefinite_simplex_problem,
@@ -101,7 +102,7 @@ def svm(full: bool) -> Iterator[Case]:
 
     rng = np.random.default_rng(0)
     for name in ["a9a", "w8a"] if full else ["a1a"]:
-        X, y = load_svmlight_file(DATA / "svm" / f"{name}.gz")
+        X, y = load_svmlight_file(data_file(f"svm/{name}.gz"))
         x0 = np.zeros(y.size)
         for sign in 1, -1:
             x0[rng.choice(np.flatnonzero(y == sign))] = sign / 2
@@ -171,16 +172,20 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(experiments):
         parser.error(f"no experiment {', '.join(unknown)}; choose from {', '.join(experiments)}")
+    cases, notes = [], []
     with threadpool_limits(1):
-        chosen = [experiments[name] for name in arguments.names or experiments]
-        cases = [case for experiment in chosen for case in experiment(arguments.full)]
+        for name in arguments.names or experiments:
+            try:
+                cases.extend(experiments[name](arguments.full))
+            except (Missing, ModuleNotFoundError) as error:
+                notes.append(left_out(name, error))
     rows = [
         [label if method == "paper" else "", method, f"{fun:.2f}", round(nit), float(seconds)]
         for label, runs in cases
         for method, (fun, nit, seconds, _) in runs.items()
     ]
     table = markdown_table(["problem", "method", "objective", "iterations", "CPU, s"], rows)
-    report("paper_ac2cd.md", table, environment())
+    report("paper_ac2cd.md", table, *notes, environment())
     if traced := [(label, runs) for label, runs in cases if runs["paper"].trace]:
         plot(traced)
 

@@ -8,24 +8,18 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
-from common import environment, markdown_table, report, result_path
 from matplotlib.figure import Figure
-from measure import METHOD, Record, cell, measure, right_hand_side, solved_in, warm_up
-from peers import PEERS, Answer, Peer
 from tqdm import tqdm
 
 import spcd
+from harness.folders import result_path
+from harness.measure import METHOD, Record, cell, measure, ready, solved_in
+from harness.output import environment, markdown_table, report
+from harness.peers import PEERS, Peer, banded
+from harness.systems import RTOL, system_of
 
 BAND_ORDER = 2**16
-
-
-def _banded_cholesky(A: sp.csr_array, b: np.ndarray) -> Answer:
-    lower = sp.tril(A, format="coo")
-    band = np.zeros((np.max(lower.row - lower.col) + 1, len(b)), order="F")
-    band[lower.row - lower.col, lower.col] = lower.data
-    return scipy.linalg.solveh_banded(band, b, overwrite_ab=True, lower=True), None
 
 
 def strip(width: int) -> sp.csr_array:
@@ -49,7 +43,8 @@ class Family(NamedTuple):
     solvers: list[str]
 
 
-SOLVERS = PEERS | {"banded": Peer("solveh_banded", "direct", _banded_cholesky)}
+# Here `solveh_banded` also gets the bands that are mostly zeros.
+SOLVERS = PEERS | {"banded": Peer("solveh_banded", "field", banded)}
 RIVALS = ["spcd", "amg-classical", "amg-aggregation", "splu", "cholmod"]
 FAMILIES = {
     "2d": Family(
@@ -81,17 +76,15 @@ Curves = dict[str, list[Record | None]]
 
 def sweep(family: Family, values: list[int], limit: float) -> Curves:
     """Run each solver up the family until it is cut off, or its next run surely would be."""
-    curves: Curves = {name: [] for name in family.solvers if SOLVERS[name].available()}
-    for name in curves:
-        warm_up(SOLVERS[name])
+    curves: Curves = {name: [] for name in ready({name: SOLVERS[name] for name in family.solvers})}
     previous_n = 1
     for value in tqdm(values, desc=family.title):
         A = family.build(value)
-        b, growth = right_hand_side(A), A.shape[0] / previous_n
+        system, growth = system_of(A), A.shape[0] / previous_n
         for name, curve in curves.items():
             # No solver's time grows more slowly than n.
             hopeless = curve and growth > 1 and solved_in(curve[-1]) * growth > 2 * limit
-            curve.append(None if hopeless else measure(SOLVERS[name], A, b, limit))
+            curve.append(None if hopeless else measure(SOLVERS[name], system, limit, 0.3))
         previous_n = A.shape[0]
     return curves
 
@@ -123,7 +116,7 @@ def plot(results: dict[str, tuple[list[int], Curves]]) -> None:
         times = {name: np.array([*map(solved_in, curve)]) for name, curve in curves.items()}
         times = {name: np.where(t < math.inf, t, math.nan) for name, t in times.items()}
         for name in list(curves)[1:]:
-            style = {"label": SOLVERS[name].label, "color": f"C{list(SOLVERS).index(name) % 10}"}
+            style = {"label": SOLVERS[name].label, "color": f"C{FAMILIES[key].solvers.index(name)}"}
             axes.loglog(values, times[name] / times["spcd"], "o-", markersize=4, **style)
         axes.axhline(1, color="black", linewidth=1)
         axes.set(title=FAMILIES[key].title, xlabel=FAMILIES[key].parameter)
@@ -147,7 +140,8 @@ def main() -> None:
     results = {}
     paragraphs = [
         environment("pyamg", "scikit-sparse"),
-        f"One thread. {METHOD} A dash marks a run left out as too slow.",
+        f"One thread, b = A·u with u ~ U(0, 1), rtol {RTOL:g}. {METHOD} "
+        "A dash marks a run left out as too slow.",
     ]
     for key in options.families:
         family = FAMILIES[key]

@@ -8,10 +8,11 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from common import markdown_table, report, result_path
 from numpy.typing import NDArray
 
 import spcd
+from harness.folders import result_path
+from harness.output import markdown_table, report
 from spcd import gallery, theory
 
 N = 100

@@ -1,6 +1,6 @@
 """Time spcd.svm and spcd.optimize against their peers.
 
-    python benchmarks/constrained.py [svm] [ball] [qp] [--only NAME ...]
+    python -m parts.constrained [svm] [ball] [qp] [--only NAME ...]
 
 Every time includes set-up. All three parts together take several minutes, nearly all in the peers.
 """
@@ -12,12 +12,15 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from common import DATA, Timing, best_over_threads, best_time, environment, markdown_table, report
 
+from harness.folders import Missing, data_file
+from harness.output import environment, left_out, markdown_table, report, section
+from harness.timing import Timing, best_over_threads, best_time
 from spcd.gallery import gaussian_points, poisson
 from spcd.optimize import Gram, enclosing_ball, solve_qp
 
@@ -36,7 +39,7 @@ def svm_row(name: str) -> list[Any]:
 
     from spcd.svm import LinearSVM
 
-    X, y = load_svmlight_file(DATA / "svm" / f"{name}.gz")
+    X, y = load_svmlight_file(data_file(f"svm/{name}.gz"))
     X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
 
     def fit(model: Any, data: Any, budget: float) -> Timing:
@@ -65,8 +68,17 @@ def svm_row(name: str) -> list[Any]:
 
 def svm_part(names: list[str]) -> list[str]:
     header = ["data", "LinearSVM, s", "SVC, s", "speed-up", "LinearSVC, s", "dual", "SVC's dual"]
+    rows, notes = [], []
+    for name in names:
+        try:
+            rows.append(svm_row(name))
+        except Missing as error:
+            notes.append(left_out(name, error))
+    if not rows:
+        return notes
     return [
-        markdown_table(header, map(svm_row, names)),
+        markdown_table(header, rows),
+        *notes,
         "LinearSVM is the median of three seeds. LinearSVC solves a slightly different problem: "
         "it penalises the intercept. A star means that it ran out of its 100,000 iterations.",
     ]
@@ -140,14 +152,12 @@ def osqp_attempts(cone: Cone) -> Attempts:
 
     upper = np.where(np.arange(cone.b.size) < cone.equalities, cone.b, np.inf)
     solver = osqp.OSQP()
-    start = time.perf_counter()
-    solver.setup(cone.P, cone.q, cone.A, cone.b, upper, verbose=False, max_iter=100_000)
-    seconds = time.perf_counter() - start
+    problem = cone.P, cone.q, cone.A, cone.b, upper
+    seconds, _ = best_time(partial(solver.setup, *problem, verbose=False, max_iter=100_000), 0)
     for tol in TOLERANCES:
-        start = time.perf_counter()
         solver.update_settings(eps_abs=tol, eps_rel=tol)
-        z = solver.solve(raise_error=False).x
-        seconds += time.perf_counter() - start
+        more, z = best_time(lambda: solver.solve(raise_error=False).x, 0)
+        seconds += more
         yield seconds, z
 
 
@@ -192,10 +202,12 @@ def qp_row(kind: str) -> list[Any]:
 
     cone = as_cone(P, q)
     ours = seconds_of(lambda: spcd_attempts(P, q))
-    osqp = seconds_of(lambda: osqp_attempts(cone))
+    osqp = seconds_of(lambda: osqp_attempts(cone)) if find_spec("osqp") else math.nan
     if osqp < 0.5:
         osqp = min(seconds_of(lambda: osqp_attempts(cone)) for _ in range(5))
-    clarabel = seconds_of(lambda: clarabel_attempts(cone, minimum))
+    clarabel = math.nan
+    if find_spec("clarabel"):
+        clarabel = seconds_of(lambda: clarabel_attempts(cone, minimum))
     return [kind, int(np.count_nonzero(best)), ours, osqp, osqp / ours, clarabel, clarabel / ours]
 
 
@@ -204,6 +216,7 @@ def qp_part(kinds: list[str]) -> list[str]:
     return [
         markdown_table(header, map(qp_row, kinds)),
         f"5,000 variables on the simplex, to a relative error of {ACCURACY:g} in the objective.",
+        *(f"Left out, {p}: it is not installed." for p in ("osqp", "clarabel") if not find_spec(p)),
     ]
 
 
@@ -225,7 +238,7 @@ def main() -> None:
         parser.error(f"no part {', '.join(unknown)}; choose from {', '.join(parts)}")
     for name in arguments.parts or parts:
         hardware = environment("scikit-learn", "osqp", "clarabel")
-        report(f"constrained_{name}.md", *parts[name](), hardware)
+        report(f"constrained_{name}.md", *section(name, parts[name]), hardware)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,16 @@
-"""PETSc's CG, timed inside the Python that has petsc4py. `measure.py` starts this script.
+"""PETSc's CG, timed inside the Python that has petsc4py. `petsc.py` starts this script.
 
 The one argument is an .npz file with the system and the settings, which the answer replaces.
 With no argument, it prints PETSc's version.
 """
 
 import sys
+from functools import partial
 
 import numpy as np
 from petsc4py import PETSc
-from timing import best_time, limited
+
+from harness.timing import best_time
 
 
 def solve(A: PETSc.Mat, b: PETSc.Vec, task: dict) -> tuple[np.ndarray, int]:
@@ -46,8 +48,8 @@ def main(path: str) -> None:
     A = PETSc.Mat().createAIJ((n, n), csr=csr, comm=PETSc.COMM_SELF)
     A.setOption(PETSc.Mat.Option.SPD, True)
     b = PETSc.Vec().createWithArray(task["b"], comm=PETSc.COMM_SELF)
-    call = limited(lambda: solve(A, b, task), task["limit"])
-    seconds, (x, iterations) = best_time(call, task["budget"], task["repeats"])
+    solver = partial(solve, A, b, task)
+    seconds, (x, iterations) = best_time(solver, task["budget"], limit=task["limit"])
     np.savez(path, seconds=seconds, x=x, iterations=iterations)
 
 

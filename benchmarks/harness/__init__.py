@@ -1,0 +1,1 @@
+"""What the benchmarks share: the systems, the peers, the stopwatch and the reports."""

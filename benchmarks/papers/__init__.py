@@ -1,0 +1,1 @@
+"""The experiments of the papers. Run one as `make bench SCRIPT=papers.arcsine`."""

@@ -1,0 +1,1 @@
+"""Benchmarks of single parts of spcd. Run one as `make bench SCRIPT=parts.costs`."""
