@@ -35,7 +35,7 @@ def parse() -> tuple[argparse.Namespace, Loaders]:
     add("--peers", nargs="*", choices=choices, metavar="PEER", help=f"of {', '.join(choices)}")
     add("--limit", type=float, default=20.0, help="most seconds for one solve; 0 for no limit")
     add("--cut", type=float, default=3.0, help="most times the best rival's time; 0 for no limit")
-    add("--best-threads", action="store_true", help="also run peers on all cores; keep the better")
+    add("--best-threads", action="store_true", help="also try the field with BLAS on all cores")
     add("--against", type=Path, metavar="JSON", help="take the peers' times from this saved run")
     add("--name", help="of the result files")
     add("--resume", action="store_true", help="keep the systems that are saved under this name")

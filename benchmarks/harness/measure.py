@@ -55,7 +55,9 @@ def ready(peers: dict[str, Peer]) -> dict[str, Peer]:
                 raise ImportError("it is not installed")
             if peer.solve:
                 peer.solve(peer.prepared(system))
-        except (ImportError, OSError) as error:
+        except Exception as error:
+            if peer.kind in ("auto", "method"):
+                raise
             print(f"Left out, {peer.label}: {error}.", file=sys.stderr)
         else:
             found[name] = peer

@@ -17,7 +17,8 @@ from harness.systems import System
 
 # CHOLMOD asks OpenMP for four threads whatever OMP_NUM_THREADS says. That is not the one thread
 # of the race, and on fewer cores it is several times slower. OpenMP reads this as it is loaded.
-os.environ.setdefault("OMP_THREAD_LIMIT", "1")
+# MKL must be told as well, or PARDISO waits for the threads that it was denied.
+os.environ.update(OMP_THREAD_LIMIT="1", MKL_NUM_THREADS="1")
 
 MAXITER = 20_000
 #: How often a peer may go on from its x when the true residual falls short.

@@ -40,7 +40,7 @@ class Rules(NamedTuple):
         bounds = [f"{self.limit:g} s"] * bool(self.limit)
         bounds += [f"both {LEAST_LIMIT} s and {self.cut:g} times its best rival"] * bool(self.cut)
         text = (
-            f"One thread{f'; peers on the better of 1 and {CORES}' * self.best_threads}. Every "
+            f"One thread{f'; the field on the better of 1 and {CORES}' * self.best_threads}. Every "
             "solver runs once or more; then the fastest of each kind, and those close to it, take "
             f"turns for one or two more rounds of {BUDGET} s. A time is the least of all runs."
         )
@@ -96,7 +96,7 @@ def race(system: System, names: Iterable[str], rules: Rules, earlier: Runs) -> R
 
     def run(name: str, limit: float, budget: float) -> None:
         peer = PEERS[name]
-        threaded = rules.best_threads and peer.kind in ("field", "beside")
+        threaded = rules.best_threads and peer.kind == "field"
         for threads in sorted({1, CORES}) if threaded else [1]:
             record = measure(peer, system, limit, budget, threads)
             runs[name] = min(runs.get(name, record), record, key=solved_in)
