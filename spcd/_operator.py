@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
+from ._kernels.sweeps.tiles import GROUP
 from ._preconditioners.sweeps import ORDERS, Smoother
 from ._preconditioners.sweeps.relaxation import Character
 from ._system import SparseMatrix, arguments
@@ -124,10 +125,10 @@ class SweepOperator(LinearOperator):
         return x[:, : B.shape[1]].astype(dtype, copy=False)
 
     def _padded(self, k: int, dtype: np.dtype) -> int:
-        """The columns to allot for k of this type. A real A takes one real column, or fours."""
+        """The columns to allot for k of this type. A real A takes one real column, or groups."""
         if self.dtype.kind == "c" or (k == 1 and dtype.kind != "c"):
             return k
-        return k + -k % (2 if dtype.kind == "c" else 4)
+        return k + -k % (GROUP // 2 if dtype.kind == "c" else GROUP)
 
     def _sweep(self, x: Array, b: Array, sums: Array | None, from_zero: bool) -> None:
         native = self._smoother.dtype

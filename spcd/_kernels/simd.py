@@ -3,10 +3,9 @@
 import functools
 import importlib
 import importlib.util
-import os
 from types import ModuleType
 
-from .cpu import simd_level
+from .cpu import simd_level, simd_setting
 
 _SUFFIXES = {"portable": "", "avx2": "_avx2", "avx512": "_avx512"}
 
@@ -16,7 +15,7 @@ AVAILABLE = tuple(_SUFFIXES)[: simd_level() + 1]
 
 def load(module: str) -> ModuleType:
     """Import the widest build of `module` that the processor and ``SPCD_SIMD`` allow."""
-    return _load(module, os.environ.get("SPCD_SIMD") or AVAILABLE[-1])
+    return _load(module, simd_setting() or AVAILABLE[-1])
 
 
 @functools.cache

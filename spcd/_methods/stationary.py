@@ -1,7 +1,9 @@
 """Gauss-Seidel, SOR and SSOR on a sparse matrix, in whole sweeps."""
 
+import copy
 import math
 from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -22,6 +24,13 @@ class Stationary(Method):
         self._smoother = Smoother(self._A, order, self.omega, 1)
         self._passes = 2 if order == "symmetric" else 1
         self.nbytes = self._smoother.layout.nbytes
+
+    def refilled(self, system: System, options: Options) -> Self:
+        assert isinstance(system.matrix, SparseMatrix)
+        other = copy.copy(self)
+        other._A, other._smoother = system.matrix, self._smoother.refilled(system.matrix)
+        other.nbytes = other._smoother.layout.nbytes
+        return other
 
     def start(self, start: Start) -> Run:
         return _Run(self._A, self._smoother, self._passes, start)

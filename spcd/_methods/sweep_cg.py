@@ -1,57 +1,76 @@
 """Conjugate gradients on symmetric sweeps, in Eisenstat's form."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._kernels.sweeps.eisenstat import Recurrence
-from .._preconditioners.sweeps import Layout, layout, nodal, relaxation
+from .._kernels.sweeps.tiles import GROUP, MOST_SIDES
+from .._preconditioners.sweeps import Splitting
 from .._result import Status
-from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
+from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System
 from .._types import Array
 from .base import Method, Options, Run, Spec, Start
 
-# Right-hand sides share a pass in fours, or in eights while all their vectors fit in a megabyte.
-_GROUP, _MOST_SIDES, _CACHED_ROWS = 4, 8, 4096
-# With fewer entries, the calls that build a layout take longer than the iterations.
-_FEW_ENTRIES = 400
+# Right-hand sides share a pass in one group, or in two while all their vectors fit in a megabyte.
+_CACHED_ROWS = 4096
+# Measuring the residual costs half a product. So it is done after 32 + nit/4 iterations, or after
+# 8 + nit/64 once the estimate is within a factor 16 of the target.
+_SCHEDULE = 16.0, 8, 64, 32, 4
 
 
 class SweepCG(Method):
     """SSOR-preconditioned CG, in which the two sweeps replace the product with A."""
 
-    def __init__(self, system: System, options: Options) -> None:
-        A = _rows_of(system.matrix)
-        self.omega, self._layout = _set_up(A, options.omega, options.workers)
-        self.nbytes, self.threads = self._layout.nbytes, self._layout.threads
-        if A.dtype.kind != "c":
-            self.width = _MOST_SIDES if A.n <= _CACHED_ROWS else _GROUP
+    def __init__(
+        self, system: System, options: Options, splitting: Splitting | None = None
+    ) -> None:
+        if splitting is None:
+            splitting = Splitting.of(_rows_of(system.matrix), options.omega, options.workers)
+        self.splitting, layout = splitting, splitting.layout
+        self.omega, self.nbytes, self.threads = splitting.omega, layout.nbytes, layout.threads
+        if layout.scale.dtype.kind != "c":
+            self.width = MOST_SIDES if len(layout.scale) <= _CACHED_ROWS else GROUP
+
+    def refilled(self, system: System, options: Options) -> Self | None:
+        if not isinstance(system.matrix, SparseMatrix):
+            return None  # The pattern of a dense array follows its values.
+        splitting = self.splitting.refilled(_rows_of(system.matrix), options.omega, options.workers)
+        return type(self)(system, options, splitting) if splitting else None
 
     def start(self, start: Start) -> Run:
-        return self._start_together([start])[0]
+        scale = self.splitting.layout.scale
+        vectors = np.zeros((4, len(scale), 1), scale.dtype)
+        residual = np.asarray(start.residual, scale.dtype)
+        return _Run(self._recurrence(vectors, [residual], [start.norm]), 0, scale, start.norm)
 
     def start_all(self, starts: Sequence[Start]) -> list[Run]:
         runs: list[Run] = []
         while rest := starts[len(runs) :]:
             count = min(len(rest), self.width)
-            if count % _GROUP < 3:  # One or two would waste most of a group's lanes.
-                count = max(1, count - count % _GROUP)
+            if count % GROUP < 3:  # One or two would waste most of a group's lanes.
+                count = max(1, count - count % GROUP)
             runs += self._start_together(rest[:count])
         return runs
 
     def _start_together(self, starts: Sequence[Start]) -> list[Run]:
-        scale = self._layout.scale
-        sides = 1 if len(starts) == 1 else -(-len(starts) // _GROUP) * _GROUP
-        recurrence = Recurrence(
-            self._layout.compiled,
-            _aligned_zeros((4, len(scale), sides), scale.dtype),
-            scale.shape[1] if scale.ndim == 2 else 1,
-            self.threads,
-            [start.residual.astype(scale.dtype, copy=False) for start in starts],
+        if len(starts) == 1:
+            return [self.start(starts[0])]
+        scale = self.splitting.layout.scale
+        recurrence = self._recurrence(
+            _aligned_zeros((4, len(scale), -(-len(starts) // GROUP) * GROUP), scale.dtype),
+            [np.asarray(start.residual, scale.dtype) for start in starts],
             [start.norm for start in starts],
         )
         return [_Run(recurrence, side, scale, start.norm) for side, start in enumerate(starts)]
+
+    def _recurrence(self, vectors: Array, residuals: list[Array], norms: list[float]) -> Recurrence:
+        layout = self.splitting.layout
+        spread = layout.scale.shape[1] if layout.scale.ndim == 2 else 1
+        tiles = layout.compiled
+        return Recurrence(tiles, vectors, spread, self.threads, _SCHEDULE, residuals, norms)
 
     def advance_all(
         self, runs: Sequence[Run], iterations: int, targets: Sequence[float]
@@ -95,37 +114,16 @@ class _Run(Run):
 
 
 def _rows_of(A: Matrix) -> SparseMatrix:
-    if isinstance(A, DenseMatrix):
-        return SparseMatrix(sp.csr_array(A.array))
-    assert isinstance(A, SparseMatrix)
-    return A.adjoint() if A.transposed else A
-
-
-def _set_up(A: SparseMatrix, omega: float | None, workers: int) -> tuple[float, Layout]:
-    """Choose the diagonal E of the sweeps, and lay out E^(-1/2) A E^(-1/2). Return ω with it."""
-    character = relaxation.Character.of(A)
-    free = omega is None and not character.easy
-    shift: Array | float
-    if free and character.suits_cholesky:
-        omega, inverse = 1.0, relaxation.cholesky_reciprocal(A, character.theta)
-        shift = A.diagonal.real * inverse - 2
-    else:
-        omega = omega or (character.omega if free else 1.0)
-        if free and character.suits_nodes and (found := nodal.by_nodes(A, omega, workers)):
-            return omega, found
-        inverse, shift = relaxation.reciprocal(omega, A.diagonal.real), omega - 2
-
-    scale = np.sqrt(inverse, out=inverse).astype(arguments.double_type(A.dtype), copy=False)
-    brief = (character.easy or A.entries < _FEW_ENTRIES) and A.threads(workers) == 1
-    found = layout.in_place(A, scale, shift) if brief else None
-    return omega, found or layout.by_rows(A, scale, shift, True, workers)
+    """A matrix whose arrays, read as CSR, are A. A real symmetric matrix's CSC arrays are."""
+    if isinstance(A, SparseMatrix):
+        return A.adjoint() if A.transposed and A.dtype.kind == "c" else A
+    assert isinstance(A, DenseMatrix)
+    return SparseMatrix(sp.csr_array(A.array))
 
 
 def _aligned_zeros(shape: tuple[int, int, int], dtype: np.dtype) -> Array:
     """Zeros that begin on a cache line, so that a row's right-hand sides do not straddle two."""
     size = shape[0] * shape[1] * shape[2]
-    if shape[2] == 1:
-        return np.zeros(shape, dtype)
     spare = np.zeros(size + 8, dtype)
     begin = -spare.ctypes.data % 64 // dtype.itemsize
     return spare[begin : begin + size].reshape(shape)

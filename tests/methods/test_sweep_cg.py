@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from support import DATA, in_forked_child, matrix, relative_residual
 
-from spcd import Solver, cd_solve, gallery
+from spcd import Solver, Status, cd_solve, gallery
 
 COLLECTION = sorted(path.name.split(".")[0] for path in DATA.glob("spd/*.mtx.gz")) or ["1138_bus"]
 
@@ -69,7 +69,7 @@ def test_follows_ssor_preconditioned_cg(every_simd, dtype, density, columns):
 def test_an_easy_matrix_is_swept_in_place(every_simd, dtype, columns):
     A = random_definite(150, 0.1, dtype, 0)
     A += np.diag(1.2 * abs(A).sum(axis=1))
-    B, solver = np.random.default_rng(1).random((150, columns)), Solver(sp.csr_array(A))
+    B, solver = np.random.default_rng(1).random((150, columns)), Solver(sp.csr_array(A), "sweep-cg")
     assert solver.nbytes < 2 * A[0].nbytes
     found = np.array(iterates(solver, B, 2)).reshape(2, 150, columns)
     for b, x in zip(B.T, found.T, strict=True):
@@ -81,7 +81,9 @@ def test_an_easy_matrix_is_swept_in_place(every_simd, dtype, columns):
 def test_the_unknowns_of_a_mesh_node_step_together(every_simd, heights, columns):
     A, blocks = mesh(heights)
     B = np.random.default_rng(1).random((len(A), columns))
-    found = np.array(iterates(Solver(sp.csr_array(A)), B, 4)).reshape(4, len(A), columns)
+    found = np.array(iterates(Solver(sp.csr_array(A), "sweep-cg"), B, 4)).reshape(
+        4, len(A), columns
+    )
     for b, x in zip(B.T, found.T, strict=True):
         assert_allclose(x.T, list(reference(A, b, A * blocks, 4)), atol=1e-10)
 
@@ -106,16 +108,49 @@ def test_nodes_with_holes_and_zero_rows(heights, holes, dtype, seed):
 
 
 def test_an_indefinite_node_is_no_reason_to_refuse():
+    """CG never meets the indefinite blocks if b is zero there, and says so if it does."""
     A = sp.csr_array(scipy.linalg.block_diag(*[np.ones((6, 6)) * 2 - np.eye(6)] * 4, mesh([6])[0]))
-    result = Solver(A, "sweep-cg").solve(np.ones(A.shape[0]))
-    assert result.success == (relative_residual(A, result.x, np.ones(A.shape[0])) <= 1e-5)
+    solver, b = Solver(A, "sweep-cg"), np.ones(A.shape[0])
+    b[:24] = 0
+    result = solver.solve(b)
+    assert result.success and relative_residual(A, result.x, b) <= 1e-5
+    b[:2] = 100, -100
+    assert solver.solve(b).status is Status.NOT_POSITIVE_DEFINITE
+
+
+def cholesky_diagonal(A, theta):
+    """Elimination that changes only the diagonal, and adds θ of each dropped entry to it."""
+    sizes, e = abs(np.triu(A, 1)), np.diag(A).real.astype(float)
+    for j, row in enumerate(sizes):
+        e[j] = max(e[j], 0.9 * min(row.sum(), A[j, j].real))
+        fill = np.outer(row, row) / e[j]
+        e -= 0.9999 * ((1 - theta) * np.diag(fill) + theta * fill.sum(axis=1))
+    return e
+
+
+@pytest.mark.parametrize("shape", [(3, 3), (12, 11), (5, 6, 7)])
+@pytest.mark.parametrize("dtype", [np.float32, float, complex])
+@pytest.mark.parametrize("index", [np.int32, np.int64])
+def test_a_network_gets_the_incomplete_cholesky_diagonal(shape, dtype, index):
+    rng, edges = np.random.default_rng(0), np.triu(gallery.poisson(shape).toarray() != 0, 1)
+    W = edges * rng.integers(8, 16, edges.shape) * (1 + 0.0625j if dtype is complex else 1)
+    W = W + W.conj().T
+    A = np.diag(np.ceil(abs(W).sum(axis=1)) + 1) - W
+    stored = sp.csr_array(A.astype(dtype))
+    stored.indptr, stored.indices = stored.indptr.astype(index), stored.indices.astype(index)
+    imbalance = np.sqrt(np.mean((0.5 + np.triu(A, 1).sum(axis=1).real / np.diag(A).real) ** 2))
+    theta = 1 - (imbalance / 0.4) ** 3
+    assert 0 < theta < 1
+    b, E = rng.random(len(A)), np.diag(cholesky_diagonal(A, theta))
+    found = iterates(Solver(stored, "sweep-cg"), b, 3)
+    assert_allclose(found, list(reference(A, b, E, 3)), atol=1e-10)
 
 
 @pytest.mark.parametrize("name", COLLECTION)
 def test_solves_the_collection(name):
     A = matrix(f"spd/{name}")
     b = A @ np.random.default_rng(0).random(A.shape[0])
-    result = Solver(A).solve(b, rtol=1e-8, maxiter=20_000)
+    result = Solver(A, "sweep-cg").solve(b, rtol=1e-8, maxiter=20_000)
     assert result.success and result.method == "sweep-cg"
     assert relative_residual(A, result.x, b) <= 1e-8
 
@@ -124,7 +159,9 @@ def test_solves_the_collection(name):
 def test_the_chosen_diagonal_saves_iterations(name):
     A = gallery.poisson((120, 120)) if name == "grid" else matrix(f"spd/{name}")
     b = A @ np.random.default_rng(0).random(A.shape[0])
-    chosen, plain = (Solver(A, omega=omega).solve(b, rtol=1e-8).nit for omega in (None, 1))
+    chosen, plain = (
+        Solver(A, "sweep-cg", omega=omega).solve(b, rtol=1e-8).nit for omega in (None, 1)
+    )
     assert chosen < 0.5 * plain
 
 
@@ -177,7 +214,7 @@ def test_peak_memory(name):
     A = gallery.poisson((40, 40, 40)) if name == "grid" else matrix(f"spd/{name}")
     b = np.ones(A.shape[0])
     tracemalloc.start()
-    cd_solve(A, b, maxiter=3)
+    cd_solve(A, b, method="sweep-cg", maxiter=3)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak <= 1.5 * (A.data.nbytes + A.indices.nbytes + A.indptr.nbytes) + 12 * b.nbytes

@@ -1,8 +1,13 @@
+from ..._system import SparseMatrix
 from ..._types import Array
 
-def balance(
-    indptr: Array, indices: Array, data: Array, samples: int, loose: float
-) -> tuple[float, float, float]: ...
-def incomplete_cholesky(
-    indptr: Array, indices: Array, data: Array, theta: float, inverse: Array, weight: Array
+def balance(matrix: SparseMatrix, samples: int, loose: float) -> tuple[float, float, float]: ...
+def relaxed_scale(diagonal: Array, omega: float, scale: Array) -> None: ...
+def cholesky_scale(
+    matrix: SparseMatrix,
+    diagonal: Array,
+    theta: float,
+    margins: tuple[float, float, float],
+    scale: Array,
+    shift: Array,
 ) -> None: ...

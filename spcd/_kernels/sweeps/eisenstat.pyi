@@ -12,6 +12,7 @@ class Recurrence:
         vectors: Array,
         spread: int,
         workers: int,
+        schedule: tuple[float, int, int, int, int],
         residuals: Sequence[Array],
         norms: Sequence[float],
     ) -> None: ...

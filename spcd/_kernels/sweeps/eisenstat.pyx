@@ -21,6 +21,12 @@ cdef struct Side:
     bint indefinite, diverged
     Watch watch
 
+# The ratio is measured `gap` + nit/`growth` iterations after the last time. The near values
+# hold once the estimate is within a factor `near` of the target.
+cdef struct Schedule:
+    double near
+    Py_ssize_t near_gap, near_growth, gap, growth
+
 cdef enum Crossing:
     ENTER, LEAVE, MEASURE
 
@@ -77,6 +83,7 @@ cdef class Recurrence:
     """The state of CG for one, GROUP or MOST_SIDES right-hand sides.
 
     `vectors` is zero, of shape (4, n, sides). `spread` is the entries in a row of the scaling.
+    `schedule` holds the fields of a `Schedule`.
     """
 
     cdef Tiles tiles
@@ -84,9 +91,12 @@ cdef class Recurrence:
     cdef char* data
     cdef Py_ssize_t count, itemsize, spread
     cdef int workers
+    cdef Schedule schedule
     cdef Side sides[MOST_SIDES]
 
-    def __init__(self, Tiles tiles, vectors, Py_ssize_t spread, int workers, residuals, norms):
+    def __init__(self, Tiles tiles, vectors, Py_ssize_t spread, int workers, tuple schedule,
+                 residuals, norms):
+        self.schedule = Schedule(schedule[0], schedule[1], schedule[2], schedule[3], schedule[4])
         self.tiles, self.vectors, self.spread, self.workers = tiles, vectors, spread, workers
         self.data, self.itemsize = <char*>address(vectors), vectors.itemsize
         self.count = vectors.shape[2]
@@ -172,7 +182,7 @@ cdef class Recurrence:
                 s = &self.sides[c]
                 s.nit += 1
                 s.estimate = s.ratio * sqrt(rho[c])
-                if is_due(s, target[c]):
+                if is_due(s, target[c], &self.schedule):
                     if not untransformed:
                         walker.run(Step.CG_RESIDUAL)
                         untransformed = True
@@ -186,9 +196,9 @@ cdef class Recurrence:
         return going
 
 
-cdef inline bint is_due(const Side* s, double target) noexcept nogil:
-    """Whether to measure the ratio, for half a product: rarely, until the end seems near."""
+cdef inline bint is_due(const Side* s, double target, const Schedule* when) noexcept nogil:
+    """Whether to measure the ratio."""
     cdef Py_ssize_t since = s.nit - s.measured_at
-    if s.estimate <= 16 * target and since >= 8 + s.nit // 64:
+    if s.estimate <= when.near * target and since >= when.near_gap + s.nit // when.near_growth:
         return True
-    return s.estimate <= target or since >= 32 + s.nit // 4
+    return s.estimate <= target or since >= when.gap + s.nit // when.growth

@@ -1,15 +1,15 @@
+from ..._system import SparseMatrix
 from ..._types import Array
 
 def fill_slices(
-    indptr: Array,
-    indices: Array,
-    data: Array,
-    lengths: Array,
+    matrix: SparseMatrix,
     tiles: Array,
     rows: Array,
     scale: Array,
-    positions: Array | None,
+    scales_columns: bool,
     values: tuple[Array, Array],
-    columns: tuple[Array, Array],
+    columns: tuple[Array, Array] | None,
+    positions: Array | None,
     segments: Array,
 ) -> None: ...
+def gather(source: Array, rows: Array, target: Array) -> None: ...

@@ -1,81 +1,127 @@
-"""Copies scaled rows into their tiles."""
+"""Copies scaled rows into their slices."""
 
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from ..buffers cimport address
+from ..lines cimport Lines, lines_of
 from ..numbers cimport index, scalar, stored
 from .tiles cimport KINDS, LOWER, UPPER, Segment
 
-cdef struct Target:
+cdef struct Job:
+    Segment start
+    int64_t last_tile
+    const uint32_t* tiles[2]
+    const int32_t* rows
     const void* scale
+    bint scales_columns
     const int32_t* positions
     void* values[2]
-    int32_t* columns[2]
+    int32_t* columns[2]  # NULL if they are known already
 
 
-cdef inline void fill_lane(const index* indices, const stored* data, Py_ssize_t length,
-                           Py_ssize_t i, const scalar* scale, const int32_t* positions,
-                           Py_ssize_t height, Py_ssize_t width, scalar* values,
-                           int32_t* columns) noexcept nogil:
-    """Copy row i's `length` entries to every height-th place, and pad them to `width`."""
-    cdef Py_ssize_t j, k
+cdef inline void fill_lane(const Job* job, const index* indices, const stored* data,
+                           Py_ssize_t length, Py_ssize_t i, Py_ssize_t height, Py_ssize_t width,
+                           scalar* values, int32_t* columns) noexcept nogil:
+    """Copy `length` entries of row i to every height-th place, and pad them to `width`."""
+    cdef const scalar* scale = <const scalar*>job.scale
     cdef scalar factor = scale[i]
+    cdef Py_ssize_t j, k
     if scalar is not double or stored is float or stored is double:
-        if positions == NULL:
+        if not job.scales_columns:
             for k in range(length):
-                values[k * height], columns[k * height] = factor * <scalar>data[k], indices[k]
+                values[k * height] = factor * <scalar>data[k]
+                if columns != NULL:
+                    columns[k * height] = indices[k]
+        elif columns == NULL:
+            for k in range(length):
+                values[k * height] = factor * <scalar>data[k] * scale[indices[k]]
         else:
             for k in range(length):
                 j = indices[k]
                 values[k * height] = factor * <scalar>data[k] * scale[j]
-                columns[k * height] = positions[j]
+                columns[k * height] = job.positions[j]
         for k in range(length, width):
             values[k * height] = 0
-            columns[k * height] = i if positions == NULL else positions[i]
+            if columns != NULL:
+                columns[k * height] = job.positions[i] if job.scales_columns else i
 
 
-cdef void fill_tiles(const index[::1] indptr, const index[::1] indices, const stored[::1] data,
-                     const int32_t[:, ::1] lengths, const uint32_t[:, ::1] tiles,
-                     const int32_t[::1] rows, Segment at, Py_ssize_t end, Target to,
-                     const scalar* scale) noexcept nogil:
-    cdef Py_ssize_t tile, i, lane, height, first
-    cdef Py_ssize_t width[2]
-    cdef int side
-    for tile in range(at.tile, end):
-        height = tiles[LOWER, tile] % KINDS
-        width[LOWER], width[UPPER] = tiles[LOWER, tile] // KINDS, tiles[UPPER, tile] // KINDS
-        for side in range(2):
-            for lane in range(height if width[side] else 0):
-                i = rows[at.row + lane]
-                first = indptr[i] if side == LOWER else indptr[i + 1] - lengths[UPPER, i]
-                fill_lane(&indices[0] + first, &data[0] + first, lengths[side, i], i, scale,
-                          to.positions, height, width[side],
-                          <scalar*>to.values[side] + at.value[side] + lane,
-                          to.columns[side] + at.value[side] + lane)
-            at.value[side] += width[side] * height
+cdef void fill_tiles(Job job, const index* indptr, const index* indices, const stored* data,
+                     scalar* lower, scalar* upper) noexcept nogil:
+    cdef Segment at = job.start
+    cdef Py_ssize_t tile, i, lane, height, lower_width, upper_width, begin, middle, end, place
+    cdef bint numbered = job.columns[LOWER] == NULL
+    for tile in range(at.tile, job.last_tile):
+        height = job.tiles[LOWER][tile] % KINDS
+        lower_width, upper_width = job.tiles[LOWER][tile] // KINDS, job.tiles[UPPER][tile] // KINDS
+        for lane in range(height):
+            i = job.rows[at.row + lane]
+            begin, end = indptr[i], indptr[i + 1]
+            # There is little padding, so the diagonal is near where the lower width ends.
+            middle = min(begin + lower_width, end)
+            while middle > begin and indices[middle - 1] >= i:
+                middle -= 1
+            place = at.value[LOWER] + lane
+            fill_lane(&job, indices + begin, data + begin, middle - begin, i, height, lower_width,
+                      lower + place, NULL if numbered else job.columns[LOWER] + place)
+            middle = max(middle + (middle < end and indices[middle] == i), end - upper_width)
+            place = at.value[UPPER] + lane
+            fill_lane(&job, indices + middle, data + middle, end - middle, i, height, upper_width,
+                      upper + place, NULL if numbered else job.columns[UPPER] + place)
+        at.value[LOWER] += lower_width * height
+        at.value[UPPER] += upper_width * height
         at.row += height
 
 
-def fill_slices(const index[::1] indptr, const index[::1] indices, const stored[::1] data,
-                const int32_t[:, ::1] lengths, const uint32_t[:, ::1] tiles,
-                const int32_t[::1] rows, scale, positions, values, columns, segments):
-    """Fill both triangles' `values` and `columns`, from the first of `segments` up to the last.
+cdef inline void fill_any(Job job, Lines A, const stored* data, scalar* lower) noexcept nogil:
+    cdef scalar* upper = <scalar*>job.values[UPPER]
+    if A.wide_index:
+        fill_tiles(job, <const int64_t*>A.indptr, <const int64_t*>A.indices, data, lower, upper)
+    else:
+        fill_tiles(job, <const int32_t*>A.indptr, <const int32_t*>A.indices, data, lower, upper)
 
-    All tiles are slices. With `positions`, the inverse of `rows`, columns are scaled and
-    renumbered like the rows; with None, only the rows are. `scale` has the type of `values`.
+
+def fill_slices(matrix, tiles, rows, scale, bint scales_columns, values, columns, positions,
+                segments):
+    """Fill both triangles' `values`, from the first of `segments` up to the last.
+
+    All tiles are slices. Row i is multiplied by ``scale[i]``, which has the type of `values`.
+    Unless `columns` is None it is filled too; with `scales_columns`, by the columns' `positions`.
     """
-    cdef const Segment* first = <Segment*>address(segments)
-    cdef int64_t end = first[len(segments) - 1].tile
-    cdef Target to
-    cdef int side
-    to.scale = address(scale)
-    to.positions = NULL if positions is None else <int32_t*>address(positions)
-    for side in range(2):
-        to.values[side], to.columns[side] = address(values[side]), <int32_t*>address(columns[side])
+    cdef Lines A = lines_of(matrix.indptr, matrix.indices, matrix.data)
+    cdef const Segment* stretch = <Segment*>address(segments)
+    cdef Job job
+    cdef int triangle
+    job.start, job.last_tile = stretch[0], stretch[len(segments) - 1].tile
+    job.rows, job.scale = <int32_t*>address(rows), address(scale)
+    job.scales_columns = scales_columns
+    job.positions = NULL if positions is None else <int32_t*>address(positions)
+    for triangle in range(2):
+        job.tiles[triangle] = <uint32_t*>address(tiles[triangle])
+        job.values[triangle] = address(values[triangle])
+        job.columns[triangle] = NULL if columns is None else <int32_t*>address(columns[triangle])
     with nogil:
-        if stored is float or stored is double:
-            fill_tiles(indptr, indices, data, lengths, tiles, rows, first[0], end, to,
-                       <const double*>to.scale)
+        if not A.imaginary and not A.single:
+            fill_any(job, A, <const double*>A.data, <double*>job.values[LOWER])
+        elif not A.imaginary:
+            fill_any(job, A, <const float*>A.data, <double*>job.values[LOWER])
+        elif not A.single:
+            fill_any(job, A, <const double complex*>A.data, <double complex*>job.values[LOWER])
         else:
-            fill_tiles(indptr, indices, data, lengths, tiles, rows, first[0], end, to,
-                       <const double complex*>to.scale)
+            fill_any(job, A, <const float complex*>A.data, <double complex*>job.values[LOWER])
+
+
+def gather(source, rows, target):
+    """``target[:] = source[rows]`` for doubles or complex doubles, with no wider copy of `rows`."""
+    cdef const double* old = <double*>address(source)
+    cdef double* new = <double*>address(target)
+    cdef const int32_t* row = <int32_t*>address(rows)
+    cdef Py_ssize_t n = len(rows), k
+    cdef bint real = target.itemsize == sizeof(double)
+    with nogil:
+        if real:
+            for k in range(n):
+                new[k] = old[row[k]]
+        else:
+            for k in range(n):
+                (<double complex*>new)[k] = (<const double complex*>old)[row[k]]

@@ -7,9 +7,12 @@ sweep_args = cc.get_supported_arguments(
   # Skylake and its successors up to Comet Lake cannot cache a jump across such a boundary.
   '-Wa,-mbranches-within-32B-boundaries')
 
-foreach name : ['diagonal', 'eisenstat', 'fill', 'nodes', 'order', 'smooth', 'tiles', 'walk_complex']
+foreach name : ['arrange', 'blocks', 'eisenstat', 'fill', 'nodes', 'smooth', 'tiles',
+                'walk_complex']
   py.extension_module(name, name + '.pyx', c_args: sweep_args, install: true, subdir: here)
 endforeach
+
+py.extension_module('diagonal', 'diagonal.pyx', install: true, subdir: here)
 
 foreach suffix : ['', '_avx2']
   if suffix in simd_variants

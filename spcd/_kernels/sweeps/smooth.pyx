@@ -18,7 +18,7 @@ def smooth(Tiles tiles, x, b, sums, Py_ssize_t sides, bint forward, bint backwar
     cdef void* scratch = address(sums) if sums is not None and forward and backward else NULL
     cdef Py_ssize_t done = 0
     cdef double move = INFINITY
-    walker.job.x, walker.job.r = address(x), address(b)
+    walker.job.x, walker.job.b = address(x), address(b)
     with nogil:
         while done < sweeps and (sides > 1 or not move <= enough):
             if from_zero and done == 0:

@@ -58,7 +58,7 @@ cdef inline void cg_residual(const Pass* job, Tile at, Entries L) noexcept nogil
         put(at, e, job.t, total[e])
 
 
-# The smoothing steps work on the user's x and b (which the job calls r) in the user's order.
+# The smoothing steps work on the user's x and b in the user's order.
 # Row i of the layout is multiplied by scale = ω/dᵢ, and its shift is 1 − ω. A zero row has ω = 0.
 
 cdef inline void relax(const Pass* job, Tile at, Entries behind, Entries ahead, bint descending,
@@ -74,10 +74,10 @@ cdef inline void relax(const Pass* job, Tile at, Entries behind, Entries ahead, 
         fetch(at, job.scale, -AHEAD if descending else AHEAD)
     if not from_zero and job.t != NULL:
         fetch(at, job.t, AHEAD)
-    fetch_beyond(at, job.r, rows, -AHEAD if descending else AHEAD)
+    fetch_beyond(at, job.b, rows, -AHEAD if descending else AHEAD)
     fetch_beyond(at, job.x, rows, -AHEAD if descending else AHEAD)
     for e in range(packs(at)):
-        t[e] = by_row(at, e, <const number*>job.scale + at.row) * gather(at, e, job.r, rows)
+        t[e] = by_row(at, e, <const number*>job.scale + at.row) * gather(at, e, job.b, rows)
     if not from_zero:
         for e in range(packs(at)):
             old[e] = gather(at, e, job.x, rows)

@@ -14,14 +14,22 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from ..team cimport Team, task
 
+# The triangles. A "side" is always a right-hand side.
 cdef enum:
     LOWER = 0
     UPPER = 1
-    TALLEST_SLICE = 8
-    TALLEST_NODE = 6
-    # A tile is coded as width·KINDS + kind. Its kind is its height, plus NODE for a node.
+
+# A tile is coded as width·KINDS + kind. Its kind is its height, plus NODE for a node.
+cdef enum:
     NODE = 8
     KINDS = 16
+
+cpdef enum:
+    TALLEST_SLICE = 8
+    TALLEST_NODE = 6
+    # A column's number must fit 31 bits, and a tile's width 28.
+    MOST_ROWS = 0x7FFFFFFF
+    LONGEST_ROW = 0xFFFFFFF
     # Right-hand sides share a pass in groups of GROUP. CG takes at most MOST_SIDES at once.
     GROUP = 4
     MOST_SIDES = 8
@@ -54,7 +62,8 @@ cdef struct Pass:
     Py_ssize_t shift_mask
     int64_t* progress        # how far each thread has come
     void* x
-    void* r
+    const void* b            # the smoother's right-hand side
+    void* r                  # CG's residual
     void* p
     void* t
     double alpha[MOST_SIDES]
@@ -70,7 +79,8 @@ cdef enum:
 cdef class Tiles:
     cdef Pass blank
     cdef task walk
-    cdef object arrays
+    cdef tuple arrays  # keeps alive what `blank` points at
+    cdef double complex shared_shift[TALLEST_SLICE]
 
 
 @cython.final

@@ -7,29 +7,43 @@ from libc.stdlib cimport calloc, free
 from ..buffers cimport address
 
 
+def totals(segments):
+    """The values in each triangle, the column numbers in each, and the chunks."""
+    cdef Segment end = (<Segment*>address(segments))[len(segments) - 1]
+    return (end.value[LOWER], end.value[UPPER]), (end.column[LOWER], end.column[UPPER]), end.chunk
+
+
 @cython.final
 cdef class Tiles:
-    """The arrays of a layout, with the `walk` of one build of walk.pxi. Read-only."""
+    """The arrays of a layout, with the `walk` of one build of walk.pxi. Read-only.
 
-    def __init__(self, walk, layout):
-        cdef int side
-        scale, shift = layout.scale, layout.shift
+    `shift` is a float if all rows share it. Either `indptr` is given, or the three after it are.
+    """
+
+    def __init__(self, walk, values, columns, scale, shift, indptr, segments=None, tiles=None,
+                 rows=None):
+        cdef int triangle, i
         self.walk = <task>PyCapsule_GetPointer(walk, "walk")
-        self.arrays = tuple(vars(layout).values())
-        self.blank.n, self.blank.imaginary = len(scale), scale.dtype.kind == "c"
-        self.blank.scale, self.blank.shift = address(scale), address(shift)
-        self.blank.shift_mask = -1 if len(shift) == len(scale) else 0
-        for side in range(2):
-            self.blank.values[side] = address(layout.values[side])
-            self.blank.columns[side] = <int32_t*>address(layout.columns[side])
-        if layout.indptr is not None:
-            self.blank.indptr = <int32_t*>address(layout.indptr)
+        self.arrays = values, columns, scale, shift, indptr, segments, tiles, rows
+        self.blank.n, self.blank.imaginary = len(scale), scale.itemsize > sizeof(double)
+        self.blank.scale = address(scale)
+        if isinstance(shift, (int, float)):
+            self.blank.shift, self.blank.shift_mask = self.shared_shift, 0
+            for i in range(TALLEST_SLICE):
+                (<double*>self.shared_shift)[i << self.blank.imaginary] = shift
+        else:
+            self.blank.shift, self.blank.shift_mask = address(shift), -1
+        for triangle in range(2):
+            self.blank.values[triangle] = address(values[triangle])
+            self.blank.columns[triangle] = <int32_t*>address(columns[triangle])
+        if indptr is not None:
+            self.blank.indptr = <int32_t*>address(indptr)
             return
-        self.blank.segments = <Segment*>address(layout.segments)
-        self.blank.segment_count = len(layout.segments) - 1
-        self.blank.rows = <int32_t*>address(layout.rows)
-        for side in range(2):
-            self.blank.tiles[side] = <uint32_t*>address(layout.tiles[side])
+        self.blank.segments = <Segment*>address(segments)
+        self.blank.segment_count = len(segments) - 1
+        self.blank.rows = <int32_t*>address(rows)
+        for triangle in range(2):
+            self.blank.tiles[triangle] = <uint32_t*>address(tiles[triangle])
 
 
 @cython.final

@@ -1,6 +1,12 @@
-"""The set-up of whole sweeps, which `Solver` and `SweepOperator` share."""
+"""The set-up of whole sweeps, which `Solver` and `SweepOperator` share.
 
-from .layout import Layout
+`Slices`, `Nodes` and `InPlace` each analyse a pattern, and fill it to make a `Layout`.
+"""
+
+from .layout import InPlace, Layout
+from .nodal import Nodes
+from .slices import Slices
 from .smoother import ORDERS, Smoother
+from .splitting import Splitting
 
-__all__ = ["ORDERS", "Layout", "Smoother"]
+__all__ = ["ORDERS", "InPlace", "Layout", "Nodes", "Slices", "Smoother", "Splitting"]

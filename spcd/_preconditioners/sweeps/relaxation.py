@@ -1,6 +1,5 @@
 """Chooses the diagonal that the sweeps divide by, from a sample of rows."""
 
-import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,6 +12,10 @@ _SAMPLES = 512
 # If each row's other entries sum to at most this part of its diagonal, the scaled matrix has a
 # condition number below 13, and about ten iterations do.
 _LOOSE = 0.85
+# An M-matrix has a Cholesky diagonal e ≥ u, the size of its row's upper part. To keep e positive on
+# a singular or any other matrix, only the first of these parts of the elimination is done, and e is
+# at least the second times min(u, d), and the third times d.
+_MARGINS = 0.9999, 0.9, 1e-3
 
 
 class Character(NamedTuple):
@@ -37,8 +40,7 @@ class Character(NamedTuple):
     @classmethod
     def of(cls, A: SparseMatrix) -> Self:
         """Sample the rows of CSR arrays."""
-        squares, tight, positive = diagonal.balance(A.indptr, A.indices, A.data, _SAMPLES, _LOOSE)
-        return cls(math.sqrt(squares), tight, positive)
+        return cls._make(diagonal.balance(A, _SAMPLES, _LOOSE))
 
     @property
     def easy(self) -> bool:
@@ -65,6 +67,14 @@ class Character(NamedTuple):
         """Whether to look for mesh nodes. A mass matrix converges fast without them."""
         return self.positive < 0.99
 
+    def choose(self, omega: float | None) -> tuple[float, float | None, bool]:
+        """ω; θ if the Cholesky diagonal is to be used; and whether to look for nodes."""
+        if omega is not None or self.easy:
+            return omega or 1.0, None, False
+        if self.suits_cholesky:
+            return 1.0, self.theta, False
+        return self.omega, None, self.suits_nodes
+
 
 def reciprocal(numerator: float, d: Array) -> Array:
     """numerator/d in double precision, with 0 for a zero row."""
@@ -74,8 +84,16 @@ def reciprocal(numerator: float, d: Array) -> Array:
     return np.divide(numerator, d, out=np.zeros(len(d), dtype), where=d != 0, dtype=dtype)
 
 
-def cholesky_reciprocal(A: SparseMatrix, theta: float) -> Array:
-    """1/e for the diagonal e of an incomplete Cholesky factorisation that keeps A's triangles."""
-    inverse = np.empty(A.n)
-    diagonal.incomplete_cholesky(A.indptr, A.indices, A.data, theta, inverse, np.empty(A.n))
-    return inverse
+def scaling(A: SparseMatrix, omega: float, theta: float | None) -> tuple[Array, Array | float]:
+    """1/√e, with 0 for a zero row, and d/e − 2, in A's type in double precision.
+
+    e is d/ω or, given θ, the diagonal of an incomplete Cholesky factorisation with A's triangles.
+    """
+    d, scale = np.ascontiguousarray(A.diagonal.real, float), np.empty(A.n)
+    is_complex = A.dtype.kind == "c"
+    if theta is None:
+        diagonal.relaxed_scale(d, omega, scale)
+        return scale.astype(complex) if is_complex else scale, omega - 2
+    shift = np.empty(A.n)
+    diagonal.cholesky_scale(A, d, theta, _MARGINS, scale, shift)
+    return (scale.astype(complex), shift.astype(complex)) if is_complex else (scale, shift)

@@ -1,14 +1,17 @@
 """Relaxation sweeps on vectors in the user's order."""
 
+import copy
 import dataclasses
+from typing import Self
 
 import numpy as np
 
 from ..._kernels.sweeps import smooth
 from ..._system import SparseMatrix
 from ..._types import Array
-from . import layout
+from .layout import Layout
 from .relaxation import reciprocal
+from .slices import Slices
 
 ORDERS = ("symmetric", "forward", "backward", "permuted")
 
@@ -28,20 +31,41 @@ class Smoother:
         permutation: Array | None = None,
     ) -> None:
         self._directions = order != "backward", order != "forward"
-        if permutation is not None:
-            A = SparseMatrix(A.to_scipy()[permutation][:, permutation])
-        A = A.by_rows()
-        shift = 1 - omega if A.diagonal.all() else 1 - omega * (A.diagonal != 0)
-        self.layout = layout.by_rows(A, reciprocal(omega, A.diagonal), shift, False, workers)
-        if permutation is not None:
-            numbers = permutation.astype(np.int32)
-            lower, upper = self.layout.columns
-            self.layout = dataclasses.replace(
-                self.layout,
-                rows=numbers[self.layout.rows],
-                columns=(numbers[lower], numbers[upper]),
-            )
-        self.dtype: np.dtype = self.layout.scale.dtype
+        self._omega, self._permutation = omega, permutation
+        A = self._rows_of(A)
+        self._slices = Slices.analyse(A, False, workers)
+        self._fill(A)
+
+    def refilled(self, A: SparseMatrix) -> Self:
+        """The same sweeps for new values on the pattern."""
+        other = copy.copy(self)
+        other._fill(self._rows_of(A))
+        return other
+
+    def _rows_of(self, A: SparseMatrix) -> SparseMatrix:
+        if self._permutation is not None:
+            A = SparseMatrix(A.to_scipy()[self._permutation][:, self._permutation])
+        return A.by_rows()
+
+    def _fill(self, A: SparseMatrix) -> None:
+        scale = reciprocal(self._omega, A.diagonal)
+        shift: Array | float = 1 - self._omega
+        if not A.diagonal.all():
+            shift = (1 - self._omega * (A.diagonal != 0)).astype(scale.dtype)
+        first, layout = self._slices.columns is None, self._slices.fill(A, scale, shift)
+        assert isinstance(layout.pattern, Slices) and layout.pattern.columns is not None
+        self._slices = layout.pattern
+        if self._permutation is not None:
+            # The walk needs the user's numbers. A later fill reads only the permuted `rows`.
+            numbers = self._permutation.astype(np.int32)
+            if first:
+                lower, upper = layout.pattern.columns
+                columns = numbers[lower], numbers[upper]
+                self._slices = dataclasses.replace(self._slices, columns=columns)
+            pattern = dataclasses.replace(self._slices, rows=numbers[self._slices.rows])
+            layout = Layout(pattern, layout.values, layout.scale, layout.shift)
+        self.layout = layout
+        self.dtype: np.dtype = scale.dtype
 
     def sweep(
         self,
@@ -55,7 +79,8 @@ class Smoother:
         """Sweep `count` times, or until x moves by at most `enough`. Return both numbers.
 
         The arrays are C-contiguous, of type `dtype` and of one shape: a vector, or a block whose
-        columns, if real, come in fours. `sums` is scratch, unused by one sweep `from_zero`.
+        columns, if real, come in groups of GROUP. `sums` is scratch, unused by one sweep
+        `from_zero`.
         """
         sides = x.shape[1] if x.ndim == 2 else 1
         tiles, threads = self.layout.compiled, self.layout.threads

@@ -1,4 +1,4 @@
-"""Wavefronts, and the order and tiles that follow from them. A unit is a row or a node."""
+"""Wavefronts, and the tiles that follow from them. A unit is a row or a node."""
 
 import numpy as np
 
@@ -6,16 +6,13 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.stdlib cimport qsort
 
+from ..buffers cimport address
 from ..numbers cimport index
 from .tiles cimport KINDS, LOWER, NODE, TALLEST_SLICE, UPPER, Segment, ascending
 
 cdef enum:
-    # A chunk ends once its wavefronts hold this many units on average.
-    WIDE = 16
     # Units are sorted by their two lengths, each rounded to one of this many classes.
     CLASSES = 32
-    # The entries and rows in a segment.
-    SEGMENT = 4096
 
 
 def wavefronts(const index[::1] indptr, const index[::1] indices, int32_t[:, ::1] facts):
@@ -63,11 +60,12 @@ cdef class Arranger:
 
     cdef const int32_t[::1] lower, upper, levels, starts
     cdef bint has_nodes
-    cdef int32_t[::1] order, counts, seen, spare
+    cdef int32_t[::1] units, counts, seen, spare
     cdef uint32_t[:, ::1] tiles
     cdef Segment* segments
     cdef Segment end
     cdef Py_ssize_t segment_count, work
+    cdef Py_ssize_t wide, segment_work, entries_per_pad
 
     cdef inline int height(self, int32_t unit) noexcept nogil:
         return self.starts[unit + 1] - self.starts[unit] if self.has_nodes else 1
@@ -80,29 +78,29 @@ cdef class Arranger:
 
     cdef Py_ssize_t sort_chunk(self, Py_ssize_t begin, Py_ssize_t least) noexcept nogil:
         """Order a chunk by wavefront, and each wavefront by length. Return the chunk's end."""
-        cdef Py_ssize_t end = begin, distinct = 0, k, n = self.order.shape[0]
+        cdef Py_ssize_t end = begin, distinct = 0, k, n = self.units.shape[0]
         cdef int32_t level, unit, total = 0
         cdef int32_t keys[CLASSES * CLASSES + KINDS]
-        cdef bint in_order = True
+        cdef bint rising = True
         for k in range(CLASSES * CLASSES + KINDS):
             keys[k] = 0
-        while end < n and end - begin < max(least, WIDE * distinct):
+        while end < n and end - begin < max(least, self.wide * distinct):
             level = self.levels[end]
             if self.counts[level] == 0:
-                in_order &= distinct == 0 or level > self.seen[distinct - 1]
+                rising &= distinct == 0 or level > self.seen[distinct - 1]
                 self.seen[distinct] = level
                 distinct += 1
             self.counts[level] += 1
-            self.order[end] = self.key(end)
-            keys[self.order[end]] += 1
+            self.units[end] = self.key(end)
+            keys[self.units[end]] += 1
             end += 1
         for k in range(CLASSES * CLASSES + KINDS):
             keys[k], total = total, total + keys[k]
         for k in range(begin, end):
-            self.spare[keys[self.order[k]]] = k
-            keys[self.order[k]] += 1
+            self.spare[keys[self.units[k]]] = k
+            keys[self.units[k]] += 1
 
-        if not in_order:
+        if not rising:
             qsort(&self.seen[0], distinct, sizeof(int32_t), ascending)
         total = begin
         for k in range(distinct):
@@ -111,37 +109,38 @@ cdef class Arranger:
         for k in range(end - begin):
             unit = self.spare[k]
             level = self.levels[unit]
-            self.order[self.counts[level]] = unit
+            self.units[self.counts[level]] = unit
             self.counts[level] += 1
         for k in range(distinct):
             self.counts[self.seen[k]] = 0
         return end
 
     cdef Py_ssize_t cut_tile(self, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
-        """Make the tallest tile that needs little padding from order[begin:end]. Return its end."""
-        cdef int32_t unit = self.order[begin], level = self.levels[unit]
+        """Make the tallest tile that needs little padding from units[begin:end]. Return its end."""
+        cdef int32_t unit = self.units[begin], level = self.levels[unit]
         cdef int64_t lower = self.lower[unit], upper = self.upper[unit]
-        cdef int64_t widest_lower = lower, widest_upper = upper, entries = lower + upper
+        cdef int64_t widest_lower = lower, widest_upper = upper, entries = lower + upper, padding
         cdef int height = self.height(unit), tried
         if height > 1:
             self.add_tile(NODE + height, height, 1, lower, upper, level)
             return begin + 1
         for tried in range(2, min(end - begin, <Py_ssize_t>TALLEST_SLICE) + 1):
-            unit = self.order[begin + tried - 1]
+            unit = self.units[begin + tried - 1]
             if self.levels[unit] != level or self.height(unit) > 1:
                 break
             widest_lower = max(widest_lower, self.lower[unit])
             widest_upper = max(widest_upper, self.upper[unit])
             entries += self.lower[unit] + self.upper[unit]
             if tried & (tried - 1) == 0:
-                if tried * (widest_lower + widest_upper) <= entries + entries // 5 + tried:
+                padding = tried * (widest_lower + widest_upper) - entries
+                if (padding - tried) * self.entries_per_pad <= entries:
                     height, lower, upper = tried, widest_lower, widest_upper
         self.add_tile(height, height, height, lower, upper, level)
         return begin + height
 
     cdef inline void add_tile(self, int kind, int height, int lists, int64_t lower, int64_t upper,
                               int32_t level) noexcept nogil:
-        if self.work >= SEGMENT:
+        if self.work >= self.segment_work:
             self.end.first_level = level
             self.segments[self.segment_count] = self.end
             self.segment_count += 1
@@ -158,29 +157,34 @@ cdef class Arranger:
         self.work += (lower + upper + 1) * height
 
 
-def arrange(facts, starts, Py_ssize_t entries, Py_ssize_t least_chunk):
-    """Return the units in sweep order, the tiles of both triangles, and the segments.
+def arrange(facts, starts, Py_ssize_t entries, Py_ssize_t least_chunk, Py_ssize_t wide,
+            Py_ssize_t segment_work, Py_ssize_t entries_per_pad):
+    """Return the units in tile order, the tiles of both triangles, and the segments.
 
     `facts` is as from `wavefronts`; `starts` holds the nodes' first rows, or is None. `entries`
     bounds the entries before padding. The last segment holds only totals.
+
+    A chunk has at least `least_chunk` units, and `wide` for each wavefront. A segment ends after
+    `segment_work` entries and rows. A slice may hold a zero for each row, and one more for every
+    `entries_per_pad` entries.
     """
     cdef Arranger a = Arranger()
     cdef Py_ssize_t n = facts.shape[1], begin = 0, end
     cdef Py_ssize_t rows = n if starts is None else starts[n]
     a.lower, a.upper, a.levels = facts
     a.has_nodes, a.starts = starts is not None, starts
-    order, tiles = np.empty(n, np.int32), np.empty((2, n), np.uint32)
-    segments = np.zeros((2 * (entries + 2 * rows) // SEGMENT + n // least_chunk + 3, 9), np.int64)
-    cdef int64_t[:, ::1] table = segments
-    a.order, a.tiles = order, tiles
-    a.segments = <Segment*>&table[0, 0]
+    a.wide, a.segment_work, a.entries_per_pad = wide, segment_work, entries_per_pad
+    units, tiles = np.empty(n, np.int32), np.empty((2, n), np.uint32)
+    most = 2 * (entries + 2 * rows) // segment_work + n // least_chunk + 3
+    segments = np.zeros((most, sizeof(Segment) // sizeof(int64_t)), np.int64)
+    a.units, a.tiles, a.segments = units, tiles, <Segment*>address(segments)
     a.counts, a.seen, a.spare = np.zeros((3, n + 1), np.int32)
     with nogil:
         while begin < n:
             end = a.sort_chunk(begin, least_chunk)
-            a.work = SEGMENT
+            a.work = segment_work
             while begin < end:
                 begin = a.cut_tile(begin, end)
             a.end.chunk += 1
         a.segments[a.segment_count] = a.end
-    return order, tiles[:, :a.end.tile].copy(), segments[:a.segment_count + 1]
+    return units, tiles[:, :a.end.tile].copy(), segments[:a.segment_count + 1]

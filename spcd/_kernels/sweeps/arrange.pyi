@@ -9,5 +9,11 @@ def invert(rows: Array, positions: Array) -> None: ...
 class Arranger: ...
 
 def arrange(
-    facts: Array, starts: Array | None, entries: int, least_chunk: int
+    facts: Array,
+    starts: Array | None,
+    entries: int,
+    least_chunk: int,
+    wide: int,
+    segment_work: int,
+    entries_per_pad: int,
 ) -> tuple[Array, Array, Array]: ...
