@@ -147,7 +147,7 @@ answer = [
     ]
 ]
 """)
-    assert limits == [[0, 3, 0, 6, 1.5], [0, 3, 5, 5, 1.5], [0, 20, 20, 20, 20], [0] * 5]
+    assert limits == [[20, 3, 0, 6, 1.5], [5, 3, 5, 5, 1.5], [20] * 5, [0] * 5]
 
 
 def test_generated_systems_are_semidefinite_consistent_and_seeded(evaluate):

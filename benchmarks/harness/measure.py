@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable
 from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -22,7 +22,7 @@ import spcd
 from harness import petsc
 from harness.peers import MAXITER, RESTARTS, Answer, Peer
 from harness.systems import System, system_of
-from harness.timing import Timing, best_time
+from harness.timing import best_time
 
 #: The seconds for which a solve is repeated. One of 50 µs runs about two thousand times.
 BUDGET = 0.1
@@ -36,10 +36,6 @@ METHOD = (
 #: ``outcome`` is "solved", "not converged", "time limit", "declined" or "failed"; the rest
 #: depends on it.
 Record = dict[str, Any]
-
-
-class Unfinished(Exception):
-    """A run that gave no x. The argument is its record."""
 
 
 def ready(peers: dict[str, Peer]) -> dict[str, Peer]:
@@ -66,26 +62,55 @@ def ready(peers: dict[str, Peer]) -> dict[str, Peer]:
 
 
 def measure(
-    peer: Peer, system: System, limit: float = 0, budget: float = BUDGET, threads: int = 1
+    peer: Peer,
+    system: System,
+    limit: float = 0,
+    budget: float = BUDGET,
+    repeats: int = 10_000,
+    threads: int = 1,
 ) -> Record:
     """Run `peer` for at most `limit` seconds a solve, or without limit if that is 0."""
-    run = _in_petsc if peer.pc else _in_fork
-    try:
-        seconds, answer = run(peer, system, limit, budget, threads)
-    except Unfinished as error:
-        return error.args[0]
-    with np.errstate(all="ignore"):
-        residual = system.residual(answer.x)
-    if peer.careful and not residual <= system.rtol:
-        again = peer._replace(solve=peer.careful, careful=None)
-        return measure(again, system, limit, budget, threads)
-    return {
-        "outcome": "solved" if residual <= system.rtol else "not converged",
-        "seconds": seconds,
-        "iterations": answer.iterations,
-        "residual": residual if math.isfinite(residual) else None,
-        "threads": threads,
-    } | ({"stages": _in_words(answer.stages)} if answer.stages else {})
+    clock = {"budget": budget, "repeats": repeats, "limit": limit}
+    if peer.pc:
+        return _in_petsc(peer.pc, system, clock, threads)
+
+    def work() -> Record:
+        if threads > 1:
+            threadpool_limits(threads)
+            time.sleep(0.2)  # OpenBLAS's new threads spin at first.
+        given = peer.prepared(system)
+        if reason := best_time(partial(peer.declines, given), repeats=1, limit=limit).value:
+            return {"outcome": "declined", "reason": reason}
+        for solve in filter(None, (peer.solve, peer.careful)):
+            record = _judged(system, *best_time(partial(solve, given), **clock), threads)
+            if record["outcome"] == "solved":
+                break
+        return record
+
+    return in_fork(work, limit)
+
+
+def in_fork(work: Callable[[], Record], limit: float) -> Record:
+    """The record that `work` makes in a new process, or how that ended; `limit` is its alarm."""
+
+    def run(pipe: Connection) -> None:
+        warnings.simplefilter("ignore")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # PyAMG prints from compiled code
+        try:
+            pipe.send(work())
+        except Exception as error:
+            pipe.send({"outcome": "failed", "reason": repr(error)[:300]})
+
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=run, args=[sender], daemon=True)
+    child.start()
+    sender.close()
+    record = None
+    with receiver, contextlib.suppress(EOFError):
+        record = receiver.recv()
+    child.join()
+    return record or _ended(child.exitcode, limit, "")
 
 
 def solved_in(record: Record | None) -> float:
@@ -102,8 +127,19 @@ def cell(record: Record | None) -> float | str | None:
     return 1000 * record["seconds"] if record["outcome"] == "solved" else record["outcome"]
 
 
-def _in_words(stages: Iterable[tuple[str, int]]) -> str:
-    return ", ".join(f"{method} {iterations}" for method, iterations in stages)
+def _judged(system: System, seconds: float, answer: Answer, threads: int) -> Record:
+    with np.errstate(all="ignore"):
+        residual = system.residual(answer.x)
+    record = {
+        "outcome": "solved" if residual <= system.rtol else "not converged",
+        "seconds": seconds,
+        "iterations": answer.iterations,
+        "residual": residual if math.isfinite(residual) else None,
+        "threads": threads,
+    }
+    if answer.stages:
+        record["stages"] = ", ".join(" ".join(map(str, stage)) for stage in answer.stages)
+    return record
 
 
 def _ended(status: int, limit: float, reason: str) -> Record:
@@ -112,44 +148,15 @@ def _ended(status: int, limit: float, reason: str) -> Record:
     return {"outcome": "failed", "reason": reason or f"exit status {status}"}
 
 
-def _in_fork(peer: Peer, system: System, limit: float, budget: float, threads: int) -> Timing:
-    def work(pipe: Connection) -> None:
-        warnings.simplefilter("ignore")
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # PyAMG prints from compiled code
-        try:
-            if threads > 1:
-                threadpool_limits(threads)
-                time.sleep(0.2)  # OpenBLAS's new threads spin at first.
-            given = peer.prepared(system)
-            if reason := best_time(partial(peer.declines, given), repeats=1, limit=limit).value:
-                pipe.send({"outcome": "declined", "reason": reason})
-            else:
-                pipe.send(best_time(partial(peer.solve, given), budget, limit=limit))
-        except Exception as error:
-            pipe.send({"outcome": "failed", "reason": repr(error)[:300]})
-
-    context = multiprocessing.get_context("fork")
-    receiver, sender = context.Pipe(duplex=False)
-    child = context.Process(target=work, args=[sender], daemon=True)
-    child.start()
-    sender.close()
-    answer = None
-    with receiver, contextlib.suppress(EOFError):
-        answer = receiver.recv()
-    child.join()
-    if not isinstance(answer, Timing):
-        raise Unfinished(answer or _ended(child.exitcode, limit, ""))
-    return answer
-
-
-def _in_petsc(peer: Peer, system: System, limit: float, budget: float, threads: int) -> Timing:
+def _in_petsc(pc: str, system: System, clock: dict[str, float], threads: int) -> Record:
     A = system.A
     arrays = {"data": A.data, "indices": A.indices, "indptr": A.indptr, "b": system.b}
-    solver = {"pc": peer.pc, "rtol": system.rtol, "maxiter": MAXITER, "restarts": RESTARTS}
+    solver = {"pc": pc, "rtol": system.rtol, "maxiter": MAXITER, "restarts": RESTARTS}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "task.npz")
-        np.savez(path, **arrays, **solver, limit=limit, budget=budget)
+        np.savez(path, **arrays, **solver, **clock)
         if (done := petsc.run(path, threads=threads)).returncode:
-            raise Unfinished(_ended(done.returncode, limit, done.stderr[-300:]))
+            return _ended(done.returncode, clock["limit"], done.stderr[-300:])
         with np.load(path) as file:
-            return Timing(float(file["seconds"]), Answer(file["x"], int(file["iterations"])))
+            answer = Answer(file["x"], int(file["iterations"]))
+            return _judged(system, float(file["seconds"]), answer, threads)

@@ -12,11 +12,12 @@ def run(*arguments: object, threads: int = 1) -> subprocess.CompletedProcess[str
     env |= {"OMP_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": str(threads)}
     # One process needs neither Open MPI's daemon nor its search for a network, which take long.
     env |= {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
-    # Without its development package, Debian's petsc4py must be told where PETSc is.
-    for folder in sorted(Path("/usr/lib/petscdir").glob("*/*-real"), reverse=True):
-        env.setdefault("PETSC_DIR", str(folder))
-    python = os.environ.get("SPCD_PETSC_PYTHON", "/usr/bin/python3")
-    command = [python, "-m", "harness.petsc_peer", *map(str, arguments)]
+    python = os.environ.get("SPCD_PETSC_PYTHON")
+    # Without its development package, Debian's petsc4py must be told where it and PETSc are.
+    if not python and (folders := sorted(Path("/usr/lib/petscdir").glob("*/*-real"))):
+        env.setdefault("PETSC_DIR", str(folders[-1]))
+        env["PYTHONPATH"] = f"{env['PETSC_DIR']}/lib/python3/dist-packages"
+    command = [python or "/usr/bin/python3", "-m", "harness.petsc_peer", *map(str, arguments)]
     folder = Path(__file__).parents[1]
     return subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
 

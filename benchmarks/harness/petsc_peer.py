@@ -49,7 +49,7 @@ def main(path: str) -> None:
     A.setOption(PETSc.Mat.Option.SPD, True)
     b = PETSc.Vec().createWithArray(task["b"], comm=PETSc.COMM_SELF)
     solver = partial(solve, A, b, task)
-    seconds, (x, iterations) = best_time(solver, task["budget"], limit=task["limit"])
+    seconds, (x, iterations) = best_time(solver, task["budget"], task["repeats"], task["limit"])
     np.savez(path, seconds=seconds, x=x, iterations=iterations)
 
 

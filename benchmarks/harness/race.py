@@ -11,8 +11,8 @@ from harness.timing import CORES
 
 #: No solver is cut off sooner, since a first run in a new process is slow.
 LEAST_LIMIT = 0.1
-#: The budget of the first round, which only picks the contenders.
-GLANCE = 0.03
+#: The most runs in the first round, which only picks the contenders, and in the later ones.
+FIRST_RUNS, LATER_RUNS = 10, 10_000
 #: A solver goes on to the later rounds if it took at most this many times the best of its kind.
 CLOSE = 1.6
 #: A solve that takes longer runs in two rounds, not in three.
@@ -38,7 +38,8 @@ class Rules(NamedTuple):
 
     def __str__(self) -> str:
         bounds = [f"{self.limit:g} s"] * bool(self.limit)
-        bounds += [f"both {LEAST_LIMIT} s and {self.cut:g} times its best rival"] * bool(self.cut)
+        if self.cut:
+            bounds.append(f"both {LEAST_LIMIT} s and {self.cut:g} times its best rival")
         text = (
             f"One thread{f'; the field on the better of 1 and {CORES}' * self.best_threads}. Every "
             "solver runs once or more; then the fastest of each kind, and those close to it, take "
@@ -46,8 +47,8 @@ class Rules(NamedTuple):
         )
         if bounds:
             text += (
-                " Except for spcd, and for SciPy's cg on the matrices and the grids, a solve is "
-                f"cut off once it has taken {', or '.join(bounds)}."
+                f" A solve is cut off once it has taken {', or '.join(bounds)}. The default method "
+                "has no rival, and SciPy's cg is cut off only on the applications."
             )
         return text
 
@@ -71,8 +72,10 @@ def rivals(name: str) -> list[str]:
 
 def time_limit(name: str, system: System, runs: Runs, rules: Rules) -> float:
     """The seconds that `name` may take after `runs`, or 0 for no limit."""
-    if name == "spcd" or (name == "cg" and system.set != "applications"):
+    if name == "cg" and system.set != "applications":
         return 0
+    if name == "spcd":
+        return rules.limit
     relative = max(LEAST_LIMIT, rules.cut * fastest(runs, rivals(name))) if rules.cut else math.inf
     limit = min(rules.limit or math.inf, relative)
     return limit if limit < math.inf else 0
@@ -94,11 +97,11 @@ def race(system: System, names: Iterable[str], rules: Rules, earlier: Runs) -> R
     """The record of each solver in `names`. An `earlier` race decides only their order."""
     runs: Runs = {}
 
-    def run(name: str, limit: float, budget: float) -> None:
+    def run(name: str, limit: float, repeats: int) -> None:
         peer = PEERS[name]
         threaded = rules.best_threads and peer.kind == "field"
         for threads in sorted({1, CORES}) if threaded else [1]:
-            record = measure(peer, system, limit, budget, threads)
+            record = measure(peer, system, limit, BUDGET, repeats, threads)
             runs[name] = min(runs.get(name, record), record, key=solved_in)
 
     def contends(name: str, longest: float) -> bool:
@@ -106,8 +109,8 @@ def race(system: System, names: Iterable[str], rules: Rules, earlier: Runs) -> R
         return (seconds <= CLOSE * best and best < longest) or (name == "cg" and seconds < LONG)
 
     for name in running_order(names, system, earlier):
-        run(name, time_limit(name, system, runs, rules), GLANCE)
+        run(name, time_limit(name, system, runs, rules), FIRST_RUNS)
     for longest in math.inf, LONG:
         for name in [name for name in runs if contends(name, longest)]:
-            run(name, time_limit(name, system, {}, rules), BUDGET)
+            run(name, time_limit(name, system, {}, rules), LATER_RUNS)
     return runs

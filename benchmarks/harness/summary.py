@@ -68,6 +68,11 @@ def means_table(rows: list[Row]) -> str:
     if any(_ratios(rows, of_kind("beside"))):
         opponents["the fastest of the field and those beside it"] = of_kind("field", "beside")
         opponents |= {f"beside it: {PEERS[name].label}": [name] for name in of_kind("beside")}
+    return comparison(rows, opponents)
+
+
+def comparison(rows: list[Row], opponents: dict[str, list[str]]) -> str:
+    """A line for each label: spcd against the fastest of the peers that the label stands for."""
     lines = []
     for label, peers in opponents.items():
         if ratios := _ratios(rows, peers):
