@@ -94,7 +94,7 @@ def compare(options: Namespace) -> Facts:
 
 def _prepare(options: Namespace, output: Path | None) -> Problem:
     check_destinations(output, options.plot, [options.matrix, options.rhs])
-    problem = Problem.load(options.matrix, options.rhs)
+    problem = Problem.load(options)
     if options.rhs is None and not problem.b.any():
         warnings.warn(
             "the rows of A sum to zero, so b = A @ ones is zero and x = 0 solves it; give --rhs",

@@ -26,6 +26,15 @@ def blaming(name: object, *kinds: type[Exception]) -> Iterator[None]:
         raise InputError(f"{name}: {cause}") from error
 
 
+@contextlib.contextmanager
+def damaged(*kinds: type[Exception]) -> Iterator[None]:
+    """Put a plain cause before a library's account of where it lost its way."""
+    try:
+        yield
+    except kinds as error:
+        raise ValueError(f"truncated or damaged ({error})") from error
+
+
 def memory_limit() -> int:
     """The bytes of physical memory, or the container's limit if that is lower."""
     limits = [sys.maxsize]

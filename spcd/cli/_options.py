@@ -58,14 +58,14 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         type=_file,
         metavar="MATRIX",
-        help="Matrix Market (plain, .gz, .bz2 or .tar.gz), .npz, .npy or .mat "
-        "(default: a built-in Poisson problem)",
+        help="Matrix Market, Harwell-Boeing, .npz, .npy, .mat, Octave, PETSc, Abaqus, triplets "
+        "or CSV, perhaps compressed (default: a built-in Poisson problem)",
     )
     add(
         "--rhs",
         type=_file,
         metavar="FILE",
-        help="b as .npy, .mtx, or one column of text or CSV (default: b = A @ ones)",
+        help="b in one of those formats, or as a column or row of text (default: b = A @ ones)",
     )
     add("--rtol", type=tolerance, default=1e-8, help="relative tolerance (default: 1e-8)")
     add("--atol", type=tolerance, default=0.0, help="absolute tolerance (default: 0)")
@@ -90,6 +90,25 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the report as JSON")
 
 
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    # No name begins like another option's, so that abbreviations such as --rh stay unique.
+    add = parser.add_argument_group("for a file that can be read in several ways").add_argument
+    add("--variable", metavar="NAME", help="the variable or archive member that holds A")
+    add("--b-variable", metavar="NAME", help="the same for b")
+    add(
+        "--layout",
+        choices=["dense", "triplets", "counted", "abaqus"],
+        help="how a table holds A; counted is triplets below a line 'rows columns entries'",
+    )
+    add(
+        "--b-layout",
+        choices=["dense", "indexed"],
+        help="each column of a table is a right-hand side, or the first numbers the rows",
+    )
+    add("--decimal-comma", action="store_true", help="in a table, read 1,5 as 1.5")
+    add("--no-mirror", action="store_true", help="leave triplets in one triangle as they are")
+
+
 def parser() -> argparse.ArgumentParser:
     """The parser of all commands."""
     statuses = "Exit status: 0 solved, 1 not converged, 2 bad input."
@@ -104,6 +123,7 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str) -> Callable[..., Any]:
         sub = commands.add_parser(name, help=summary, description=summary, epilog=statuses)
         _add_shared(sub)
+        _add_reading(sub)
         return sub.add_argument
 
     add = command("solve", "solve a system, and report the iterations, true residual and time")

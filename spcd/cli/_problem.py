@@ -1,7 +1,8 @@
 """The system that a command works on."""
 
+from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 import spcd
 
 from ._errors import dimensions
+from ._formats import Request
 from ._read import read_matrix, read_rhs
 
 _BUILT_IN_GRID = (300, 300)
@@ -25,24 +27,35 @@ class Problem:
     b: NDArray[Any]
     name: str
     rhs: str
+    #: What the file with A left open.
+    assumed: tuple[str, ...] = ()
 
     @classmethod
-    def load(cls, matrix: Path | None, rhs: Path | None) -> "Problem":
+    def load(cls, options: Namespace) -> "Problem":
         """Read the files. A defaults to a Poisson matrix, and b to the sums of A's rows."""
-        if matrix:
-            A, name = read_matrix(matrix), str(matrix)
+        comma = options.decimal_comma
+        for_A = Request("A", options.variable, options.layout, comma, not options.no_mirror)
+        if options.matrix:
+            A, name = read_matrix(options.matrix, for_A), str(options.matrix)
         else:
             A = spcd.gallery.poisson(_BUILT_IN_GRID)
             name = f"built-in Poisson problem on a {dimensions(_BUILT_IN_GRID)} grid"
         n = A.shape[0]
-        if rhs:
-            return cls(A, read_rhs(rhs, n), name, str(rhs))
-        return cls(A, A @ np.ones(n), name, "b = A @ ones")
+        if options.rhs:
+            for_b = Request(
+                "b", options.b_variable, options.b_layout, comma, unknowns=for_A.unknowns
+            )
+            b = read_rhs(options.rhs, n, for_b)
+            rhs = _annotated(str(options.rhs), for_b.assumed)
+        else:
+            b, rhs = A @ np.ones(n), "b = A @ ones"
+        return cls(A, b, name, rhs, tuple(for_A.assumed))
 
     def facts(self) -> dict[str, Any]:
         """The problem as it appears in a report."""
         entries = self.A.nnz if sp.issparse(self.A) else self.A.size
-        return {"matrix": self.name, "n": len(self.b), "entries": int(entries), "rhs": self.rhs}
+        matrix = _annotated(self.name, self.assumed)
+        return {"matrix": matrix, "n": len(self.b), "entries": int(entries), "rhs": self.rhs}
 
     def residuals(self, x: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """‖b − Ax‖ and ‖b‖ for each right-hand side."""
@@ -53,6 +66,10 @@ class Problem:
         """The largest ‖b − Ax‖/‖b‖ among the right-hand sides; ‖Ax‖ stands in where b is zero."""
         residuals, norms = self.residuals(x)
         return float(np.max(residuals / np.where(norms > 0, norms, 1.0)))
+
+
+def _annotated(name: str, assumed: Sequence[str]) -> str:
+    return f"{name} (assumed: {'; '.join(assumed)})" if assumed else name
 
 
 def _column_norms(vectors: NDArray[Any]) -> NDArray[np.float64]:

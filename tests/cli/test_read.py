@@ -18,8 +18,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from support import data_file, matrix
 
-from spcd.cli import _errors, _text
+from spcd.cli import _errors, _formats
 from spcd.cli._errors import InputError
+from spcd.cli._formats import Request, matrix_market
 from spcd.cli._read import read_matrix, read_rhs
 
 A = np.array([[1000.0, -0.5, 0.0], [-0.5, 2.25, 1e-100], [0.0, 1e-100, 3.0]])
@@ -107,7 +108,7 @@ SPELLINGS = {
 @pytest.mark.parametrize("chunk", [1, 1 << 22])
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_spellings(file, spelling, chunk, monkeypatch):
-    monkeypatch.setattr(_text, "_CHUNK", chunk)
+    monkeypatch.setattr(matrix_market, "_CHUNK", chunk)
     assert_array_equal(dense(read_matrix(file(SPELLINGS[spelling](MTX)))), A)
     assert_array_equal(read_rhs(file(SPELLINGS[spelling](COLUMN)), 3), B)
 
@@ -265,7 +266,7 @@ BAD_RIGHT_HAND_SIDES = {
     "line 2 is '20 %'": "1\n20 %\n3\n",
     "line 1 is '-1.#IND'": "-1.#IND\n2\n3\n",
     "line 1 is '*****'": "*****\n2\n3\n",
-    "line 3 is '3 kN'": "1 kN\n2 kN\n3 kN\n",
+    "line 1 is '1 kN'": "1 kN\n2 kN\n3 kN\n",
     "if the first number, 0, is a header": "0\n" + COLUMN,
     "if the first number, 3, is a header": "3\n" + COLUMN,
     "line 1 is '1.5;kN'": "1.5;kN\n2;kN\n3;kN\n",
@@ -338,4 +339,5 @@ def test_numbers_keep_every_bit(values, form, exponent):
     column = "".join(form.format(value).replace("E", exponent) + "\n" for value in values)
     header = f"%%MatrixMarket matrix array real general\n{len(values)} 1\n"
     for text in (column, header + column):
-        assert _text.read_text(io.BytesIO(text.encode()), True).ravel().tolist() == values
+        found = _formats.read(io.BytesIO(text.encode()), Request("b"))
+        assert found.ravel().tolist() == values

@@ -1,0 +1,355 @@
+"""K and b as other programs export them, read through the command line."""
+
+import gzip
+import io
+import json
+import lzma
+import struct
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+from support import data_file
+
+from spcd.cli import main
+from spcd.cli._options import parser
+from spcd.cli._problem import Problem
+
+K = np.array([[4.0, -1, 0], [-1, 4, -1], [0, -1, 4]])
+B = np.array([1.5, -2, 3])
+SPARSE = sp.csc_array(K)
+HERMITIAN = K + 1j * (np.eye(3, k=-1) - np.eye(3, k=1))
+
+
+def saved(save, *args, **kwargs):
+    stream = io.BytesIO()
+    save(stream, *args, **kwargs)
+    return stream.getvalue()
+
+
+def mat(**variables):
+    return saved(scipy.io.savemat, variables)
+
+
+def matlab_object(name):
+    """A string variable as MATLAB stores it: flags and three names, but no dimensions."""
+
+    def element(kind, data):
+        return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    names = b"".join(element(1, word) for word in (name, b"MCOS", b"string"))
+    reference = mat(x=np.uint32([[0xDD000000], [2], [1], [1], [1], [1]]))[128:]
+    return element(14, element(6, struct.pack("=II", 17, 0)) + names + reference)
+
+
+def version_4(order, name, array, kind=0):
+    code = kind + 1000 * (order == ">")
+    header = struct.pack(f"{order}5i", code, *array.shape, 0, len(name) + 1)
+    return header + name + b"\0" + array.astype(f"{order}f8").tobytes("F")
+
+
+def listed(form, A=K, start=1):
+    """A line for each entry: {0} and {1} are its indices, {2} its value, {3} its number."""
+    entries = enumerate(zip(*np.nonzero(A), strict=True), start)
+    return "".join(form.format(i + start, j + start, A[i, j], k) + "\n" for k, (i, j) in entries)
+
+
+def octave(name, kind, body, **facts):
+    facts = "".join(f"# {key}: {value}\n" for key, value in facts.items())
+    return f"# name: {name}\n# type: {kind}\n{facts}{body}\n\n"
+
+
+def boeing(kind, values, form="(5E10.3)", rhs=""):
+    """The lower triangle of K's pattern, with indices that touch."""
+    lengths = [1, 1, values.count("\n") + 1, *([1] if rhs else [])]
+    return "\n".join(
+        [
+            "a beam",
+            "".join(f"{length:14}" for length in (sum(lengths), *lengths)),
+            f"{kind:14}{3:14}{3:14}{5:14}{0:14}",
+            f"{'(26I3)':16}{'(80I1)':16}{form:20}{'(3F4.1)' if rhs else ''}",
+            *([f"{'F':14}{1:14}{0:14}"] if rhs else []),
+            *("  1  3  5  6", "12233", values, rhs),
+        ]
+    )
+
+
+def petsc(integer=">i4", scalar=">f8"):
+    structure = [1211216, 3, 3, 7, 2, 3, 2, *SPARSE.indices]
+    pieces = (structure, integer), (SPARSE.data, scalar), ([1211214, 3], integer), (B, scalar)
+    return b"".join(np.array(*piece).tobytes() for piece in pieces)
+
+
+def tar(members):
+    stream = io.BytesIO()
+    with tarfile.open(fileobj=stream, mode="w:gz") as archive:
+        for name, text in members.items():
+            info = tarfile.TarInfo(name)
+            info.size = len(text)
+            archive.addfile(info, io.BytesIO(text.encode()))
+    return stream.getvalue()
+
+
+def write(name, content):
+    Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return name
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def arguments(A, b, flags):
+    return ["solve", write("A", A), *(["--rhs", write("b", b)] if b else []), *flags.split()]
+
+
+def load(A, b=None, flags=""):
+    problem = Problem.load(parser().parse_args(arguments(A, b, flags)))
+    return sp.csr_array(problem.A).toarray(), problem.b
+
+
+LOWER = np.tril(K)
+TRIPLETS = listed("{} {} {}")
+VALUES = " 4.000E+00-1.000E+00 4.000E+00-1.000E+00 4.000E+00"
+VECTOR = "%%MatrixMarket vector array real general\n3\n1.5\n-2\n3\n"
+OCTAVE_K = octave("K", "matrix", " 4 -1 0\n -1 4 -1\n 0 -1 4", rows=3, columns=3)
+OCTAVE_B = octave("f", "matrix", " 1.5\n -2\n 3", rows=3, columns=1)
+ABAQUS = "-1,2, -1,2, 4.\n7,1, -1,2, -1.\n7,1, 7,1, 4.\n7,3, 7,1, -1.\n7,3, 7,3, 4.\n"
+
+BOTH = {
+    "scalars named A and b": mat(A=5, b=2, K=SPARSE, f=B),
+    "the same in .npz": saved(np.savez, A=5, b=2, K=K, f=B),
+    "areas named A": mat(A=[1, 2], K=K, f=B),
+    "a scalar beside structures": mat(A=5, b=[], model={"linear": {"K": K, "f": B}}),
+    "a mask": mat(K=K, mask=K != 0, f=B, fixed=B > 0),
+    "an object": mat(K=K) + matlab_object(b"title") + mat(f=B)[128:],
+    "version 4": saved(scipy.io.savemat, {"A": 5, "K": SPARSE, "f": B}, format="4"),
+    "version 4, big-endian": version_4(">", b"K", K) + version_4(">", b"f", B[:, None]),
+    "Octave": octave("A", "scalar", 5) + octave("b", "scalar", 2) + OCTAVE_K + OCTAVE_B,
+    "Octave's structure": octave("P", "scalar struct", " 1 1\n# length: 3", ndims=2)
+    + octave("title", "string", "beam", elements=1, length=4)
+    + OCTAVE_K
+    + OCTAVE_B,
+    "Harwell-Boeing": boeing("RSA", VALUES, rhs=" 1.5-2.0 3.0"),
+    "Rutherford-Boeing archive": tar({"k/k.rb": boeing("rsa", VALUES), "k/k_b.mtx": VECTOR}),
+    "PETSc": petsc(),
+    "PETSc, 64-bit indices": petsc(">i8"),
+    "PETSc, single": petsc(scalar=">f4"),
+    "PETSc, complex": petsc(scalar=">c16"),
+}
+
+
+@pytest.mark.parametrize("name", BOTH)
+def test_files_with_both(name):
+    A, b = load(BOTH[name], BOTH[name])
+    assert_array_equal(A, K)
+    assert_array_equal(b, B)
+
+
+MATRICES = {
+    "triplets": TRIPLETS,
+    "from 0, with commas": listed("{},{},{}", start=0),
+    "lower": listed("{}, {}, {}", LOWER),
+    "upper, with tabs": listed("{}\t{}\t{}", LOWER.T, 0),
+    "save -ascii": listed("   {:.7e}   {:.7e}  {:.7e}"),
+    "spconvert's last line": TRIPLETS + "3 3 0\n",
+    "unassembled": 2 * listed("{} {} {}", K / 2),
+    "backwards": "\n".join(TRIPLETS.split("\n")[::-1]),
+    "named columns": "value,col,row\n" + listed("{2},{1},{0}"),
+    "R's summary": '"","i","j","x"\n' + listed('"{3}",{0},{1},{2}', LOWER),
+    "pandas' triplets": ",row,col,data\n" + listed("{3},{0},{1},{2}", start=0),
+    "pandas' triplets, no header": listed("{3},{0},{1},{2}", start=0),
+    "pandas' triplets, no names": "0,1,2\n" + listed("{},{},{}", start=0),
+    "Abaqus": ABAQUS,
+    "Abaqus, both triangles": listed("{},1, {},1, {:.15e}"),
+    "dense": "4,-1,0\n-1,4,-1\n0,-1,4\n",
+    "spreadsheet": "Stiffness 2024;;;\r\n;;;\r\n;4,0;-1,0;0\r\n;-1,0;4,0;-1\r\n;0;-1;4\r\n",
+    "pandas": ",0,1,2\n0,4,-1,0\n1,-1,4,-1\n2,0,-1,4\n",
+    "pandas, no index": "0,1,2\n4,-1,0\n-1,4,-1\n0,-1,4\n",
+    "pandas, no header": "0,4,-1,0\n1,-1,4,-1\n2,0,-1,4\n",
+    "pandas, printed": "   0  1  2\n0  4 -1  0\n1 -1  4 -1\n2  0 -1  4",
+    "named rows": ",u,v,w\nu,4,-1,0\nv,-1,4,-1\nw,0,-1,4\n",
+    "write.table": '"V1" "V2" "V3"\n"1" 4 -1 0\n"2" -1 4 -1\n"3" 0 -1 4\n',
+    "Octave, sparse": octave("S", "sparse matrix", TRIPLETS, nnz=7, rows=3, columns=3),
+    "Octave, integers": octave("K", "int32 matrix", "3 3\n4 -1 0 -1 4 -1 0 -1 4", ndims=2),
+    "Octave, zipped": gzip.compress(OCTAVE_K.encode()),
+    "D exponents": boeing("RSA", VALUES.replace("E", "D"), "(1P,5D10.3)"),
+    "a scale factor": boeing("RSA", " 40.-10. 40.\n-10. 40.", "(1P3F4.0)"),
+    "integers": boeing("isa", " 4-1 4-1 4", "(40I2)"),
+    "xz": lzma.compress(saved(scipy.io.mmwrite, SPARSE)),
+    "version 4, sparse and big-endian": version_4(
+        ">", b"K", np.loadtxt(io.StringIO(TRIPLETS + "3 3 0")), kind=2
+    ),
+    "PETSc's text": "Mat Object: 1 MPI process\n  type: seqaij\nrow 0: (0, 4.)  (1, -1.) \n"
+    "row 1: (0, -1.)  (1, 4.)  (2, -1.) \nrow 2: (1, -1.)  (2, 4.) \n",
+    "PETSc for MATLAB": f"% Size = 3 3\nzzz = zeros(7,3);\nzzz = [\n{TRIPLETS}];\n"
+    " Mat_0 = spconvert(zzz);\n",
+}
+
+
+@pytest.mark.parametrize("name", MATRICES)
+def test_matrices(name):
+    assert_array_equal(load(MATRICES[name])[0], K)
+
+
+def test_what_scipy_writes_as_harwell_boeing():
+    A = sp.random_array((30, 30), density=0.2, format="csc", rng=0) - sp.eye_array(30)
+    scipy.io.hb_write("written", sp.csc_array(A))
+    assert_array_equal(load(Path("written").read_bytes())[0], A.toarray())
+
+
+def test_octave_with_a_sparse_logical():
+    A, _ = load(data_file("files/octave_with_mask.mat").read_bytes())
+    assert_array_equal(A, [[4, 1, 0], [1, 4, 0], [0, 0, 4]])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        listed("{0} {1} {2.real} {2.imag}", np.tril(HERMITIAN)),
+        boeing("CHA", " 4. 0.-1. 1. 4. 0.-1. 1. 4. 0.", "(20F3.0)"),
+        "4,-1-1i,0\n-1+1i,4,-1-1i\n0,-1+1i,4\n",
+        octave(
+            "Z",
+            "sparse complex matrix",
+            listed("{0} {1} ({2.real},{2.imag})", HERMITIAN),
+            nnz=7,
+            rows=3,
+            columns=3,
+        ),
+    ],
+)
+def test_complex(content):
+    assert_array_equal(load(content)[0], HERMITIAN)
+
+
+RIGHT_HAND_SIDES = {
+    "write.csv": '"","x"\n"1",1.5\n"2",-2\n"3",3\n',
+    "write.csv2": '"";"x"\n"1";1,5\n"2";-2\n"3";3\n',
+    "write.table": '"x"\n"1" 1.5\n"2" -2\n"3" 3\n',
+    "write.table, no names": '"1" 1.5\n"2" -2\n"3" 3\n',
+    "write.table, no quotes": "x\n1 1.5\n2 -2\n3 3\n",
+    "pandas": ",0\n0,1.5\n1,-2.0\n2,3.0\n",
+    "pandas, no header": "0,1.5\n1,-2.0\n2,3.0\n",
+    "pandas, a named index": "node,load\n1,1.5\n2,-2.0\n3,3.0\n",
+    "pandas, filtered": ",load\n2,1.5\n5,-2.0\n6,3.0\n",
+    "pandas, named rows": ",0\nu,1.5\nv,-2.0\nw,3.0\n",
+    "pandas, one row": ",0,1,2\n0,1.5,-2.0,3.0\n",
+    "a row": "1.5,-2,3",
+    "a row with spaces": "load\n 1.5 -2 3\n",
+    "a title that begins with a number": "3 loads\n1.5\n-2\n3\n",
+    "vector": VECTOR,
+    "vector with two sizes": VECTOR.replace("\n3\n1", "\n3 1\n1"),
+    "sparse vector": "%%MatrixMarket vector coordinate real general\n3 3\n3 3\n1 1.5\n2 -2\n",
+    "Lis's vector": "%%MatrixMarket vector coordinate real general\n3\n1 1.5\n2 -2\n3 3\n",
+    "PETSc": "Vec Object: 2 MPI processes\n  type: mpi\nProcess [0]\n1.5\n-2.\nProcess [1]\n3.\n",
+    "Abaqus": "** Assembled nodal loads\n*CLOAD, REAL\n1 1.5\n3 3.\n2 -2.\n",
+}
+
+
+@pytest.mark.parametrize("name", RIGHT_HAND_SIDES)
+def test_right_hand_sides(name):
+    assert_array_equal(load(TRIPLETS, RIGHT_HAND_SIDES[name])[1], B, strict=True)
+
+
+def test_abaqus_loads_follow_the_matrix():
+    assert_array_equal(load(ABAQUS, "*CLOAD, REAL\n7,3, 3.\n-1,2, 1.5\n")[1], [1.5, 0, 3])
+
+
+DIAGONAL = "1 1 4\n2 2 5\n3 3 6\n"
+CHOICES = [
+    (DIAGONAL, None, "--layout triplets", np.diag([4, 5, 6])),
+    (DIAGONAL, None, "--layout dense", [[1, 1, 4], [2, 2, 5], [3, 3, 6]]),
+    ("i j value\n" + DIAGONAL, None, "", np.diag([4, 5, 6])),
+    ("4 1 0\n1 4 1\n0 1 4\n", None, "", abs(K)),
+    ("3 3 7\n" + TRIPLETS, None, "--layout counted", K),
+    (MATRICES["lower"], None, "--no-mirror", LOWER),
+    (TRIPLETS.replace(".", ","), None, "--decimal-comma", K),
+    (mat(A=2 * K, M=K), None, "--variable M", K),
+    (mat(A=5), None, "", [[5]]),
+    (TRIPLETS, mat(f=B, g=-B), "--b-variable g", -B),
+    (TRIPLETS, "1,5\n-2\n3\n", "--decimal-comma", B),
+    (TRIPLETS, "3 3\n1 1.5\n2 -2\n", "--b-layout indexed", B),
+    (TRIPLETS, "1 1.5\n2 -2\n3 3\n", "--b-layout dense", np.c_[[1, 2, 3], B]),
+]
+
+
+@pytest.mark.parametrize(("A", "b", "flags", "expected"), CHOICES, ids=range(len(CHOICES)))
+def test_choices(A, b, flags, expected):
+    assert_array_equal(load(A, b, flags)[b is not None], expected)
+
+
+BAD_MATRICES = {
+    "could be triplets (row, column, value) or a dense 3 x 3": DIAGONAL,
+    "--layout triplets or --layout dense": "2,1,0\n1,2,1\n0,1,2\n",
+    "could be the sizes or an entry": "3 3 7\n" + TRIPLETS,
+    "--layout counted": "3 3 9\n" + TRIPLETS,
+    "pandas' column numbers or an entry": "0,1,2\n" + listed("{},{},{}", LOWER, 0),
+    "neither square, nor lines": "4 -1 0\n-1 4 -1\n",
+    "line 2 is '-1,,-1', with an empty cell in column 2": "4,-1,0\n-1,,-1\n0,-1,4\n",
+    "line 1 is 'l 1 4.0'": "l" + TRIPLETS[1:],
+    "line 8 is 'sum 0 8'": TRIPLETS + "sum 0 8\n",
+    "line 1 is '1 1 4,0', with a decimal comma": TRIPLETS.replace(".", ","),
+    "different orders": ",0,1\n1,-1,4\n0,4,-1\n",
+    "header claims": TRIPLETS + f"{10**15} 1 1\n",
+    "which of K, M is the matrix; choose one with --variable": mat(A=5, K=K, M=K),
+    "holds no matrix": mat(A=5, entries=np.ones((7, 3))),
+    "ends inside A": mat(K=K, A=K)[:-8],
+    "pickled": saved(np.savez, A=SPARSE, M=K),
+    "K should have 9 numbers, not 8": OCTAVE_K.rstrip()[:-1],
+    "4 of its 5 values": boeing("RSA", VALUES[:-10]),
+    "pattern-only": boeing("psa", ""),
+    "element matrices": boeing("RSE", VALUES),
+    "PETSc binary file that is truncated": petsc()[:60],
+    "Octave's -binary format is not read; save it with -v7": b"Octave-1-L\0\1\0\0\0K",
+    "Octave's -hdf5, is not read; save it with -v7": b"\x89HDF\r\n\x1a\n\0\0",
+    "Matrix::writeMM": gzip.compress(b"X\n\0\0\0\3"),
+    "truncated or damaged": MATRICES["xz"][:-20],
+}
+BAD_RIGHT_HAND_SIDES = {
+    "line 2 is '1.5,', with an empty cell in column 2": "f1,f2\n1.5,\n,-2\n3,\n",
+    "line 1 is '1.5;', with an empty cell": "1.5;\n;-2\n3;\n",
+    "line 1 is '1.5', with an empty cell": "1.5\t\n\t-2\n3\t\n",
+    "line 3 has an empty cell": "f1    f2\n1.5\n      -2\n3\n",
+    "line 3 is '1,', with an empty cell": ",0\n0,1.5\n1,\n2,3\n",
+    "line 1 is '1.5 kN'": "1.5 kN\n-2\n3\n",
+    "line 2 is '15 kN'": "load\n15 kN\n-2\n3\n4\n",
+    "line 1 is '1.5 newtons'": "1.5 newtons\n-2\n3\n4\n",
+    "line 1 is '$1.5'": "$1.5\n-2\n3\n",
+    "line 2 is '1,5', with a decimal comma": '"x"\n1,5\n2,5\n3,5\n',
+    "line 1 is '0,5', with a decimal comma": "0,5\n1,5\n2,5\n",
+    "line 2 is '1,5', with a decimal": '"x"\n1,5\n-2\n3\n',
+    "line 2 is '1;1,500'": ";x\n1;1,500\n2;2\n3;3\n",
+    "--b-layout indexed, and if each column": "f1,f2\n1,1.5\n2,-2\n3,3\n",
+    "row numbers do not rise": ",0\n1,-2\n0,1.5\n2,3\n",
+    "size mismatch": mat(b=[1, 2], coordinates=B),
+    "no unknown of the matrix": "*CLOAD\n4 1.\n",
+}
+
+
+@pytest.mark.parametrize("cause", [*BAD_MATRICES, *BAD_RIGHT_HAND_SIDES])
+def test_refusals(cause, capsys):
+    A, b = BAD_MATRICES.get(cause, TRIPLETS), BAD_RIGHT_HAND_SIDES.get(cause)
+    assert main(arguments(A, b, "")) == 2
+    error = capsys.readouterr().err
+    assert error.startswith(f"spcd: error: {'b' if b else 'A'}: ")
+    assert cause in error
+
+
+def test_the_report_says_what_was_assumed(capsys):
+    files = arguments(MATRICES["lower"], RIGHT_HAND_SIDES["pandas"], "")[1:]
+    for command in (["solve", "--output", "x.npy"], ["compare", "--methods", "cg"]):
+        assert main([*command, *files]) == 0
+        report = capsys.readouterr().out
+        assert "triplets counted from 1; lower triangle mirrored" in report
+        assert "the first column numbers the rows" in report
+    assert_allclose(np.load("x.npy"), np.linalg.solve(K, B))
+
+    assert main(arguments(mat(A=K, b=B), mat(A=K, b=B), "--json")) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert (report["matrix"], report["rhs"]) == ("A", "b")
