@@ -68,12 +68,14 @@ cdef void eliminate(const index* indptr, const index* indices, const stored* dat
                     const double* d, double theta, Margins margins, double* inverse,
                     double* weight) noexcept nogil:
     cdef Py_ssize_t i, k, end
-    cdef double lower, upper, size, least
+    cdef double e, upper, size, least
     for i in range(n):
-        lower, upper, k, end = 0, 0, indptr[i], indptr[i + 1]
+        e, upper, k, end = d[i], 0, indptr[i], indptr[i + 1]
         while k < end and indices[k] < i:
             size = abs(data[k])
-            lower += size * ((1 - theta) * size + weight[indices[k]]) * inverse[indices[k]]
+            # Each row waits for the last one's inverse, so that comes into the product last.
+            size *= margins.damping * ((1 - theta) * size + weight[indices[k]])
+            e -= size * inverse[indices[k]]
             k += 1
         k += k < end and indices[k] == i
         while k < end:
@@ -81,7 +83,7 @@ cdef void eliminate(const index* indptr, const index* indices, const stored* dat
             k += 1
         weight[i] = theta * upper
         least = max(margins.of_upper * min(upper, d[i]), margins.of_diagonal * d[i])
-        inverse[i] = 1 / max(d[i] - margins.damping * lower, least) if d[i] else 0
+        inverse[i] = 1 / max(e, least) if d[i] else 0
 
 
 cdef inline void eliminate_any(Lines A, const stored* data, const double* d, double theta,
