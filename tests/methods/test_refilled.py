@@ -1,5 +1,7 @@
 """New values on an old pattern give what a fresh set-up gives, or are turned down."""
 
+import weakref
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -78,11 +80,20 @@ def test_sweep_cg_equals_a_fresh_set_up_and_leaves_the_old_one(case):
     new, fresh = old.refilled(system(B), options), SweepCG(system(B), options)
     pattern = new.splitting.layout.pattern
     assert type(pattern) is kind and new.threads == options.workers
-    assert kind is InPlace or pattern is old.splitting.layout.pattern
+    assert kind is InPlace or pattern.tiles is old.splitting.layout.pattern.tiles
     assert (new.omega, new.nbytes) == (fresh.omega, fresh.nbytes)
     assert_array_equal(steps(new, B), steps(fresh, B))
     assert_array_equal(steps(old, A), before)
-    assert_array_equal(steps(new.refilled(system(A), options), A), before)
+    again = new.refilled(system(A), options)
+    assert kind is InPlace or again.splitting.layout.pattern is pattern
+    assert_array_equal(steps(again, A), before)
+
+
+def test_the_first_values_are_not_kept_alive():
+    method = SweepCG(system(grid()), Options())
+    block = weakref.ref(method.splitting.layout.values[0].base)
+    method = method.refilled(system(grid()), Options())
+    assert method is not None and block() is None
 
 
 def with_zero_row(A):

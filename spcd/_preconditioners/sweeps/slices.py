@@ -27,9 +27,13 @@ class Slices(Tiling):
     scales_columns : bool
         Whether the columns are scaled and renumbered like the rows, for vectors in tile order.
         If not, they keep the user's numbers.
+    borrows : bool
+        Whether `columns` lie in one block with the first fill's values. The next fill copies them
+        out, so as not to keep those values alive.
     """
 
     scales_columns: bool
+    borrows: bool = False
 
     @classmethod
     def analyse(cls, A: SparseMatrix, scales_columns: bool, workers: int) -> Self:
@@ -44,11 +48,15 @@ class Slices(Tiling):
         The vectors are in the user's order, and have A's type in double precision.
         """
         pattern, columns, positions = self, None, None
-        values = self.new_values(scale.dtype)
         if self.columns is None:
-            columns = tiling.new_columns(self.segments)
+            values, columns = self.new_values_and_columns(scale.dtype)
             positions = tiling.inverse(self.rows) if self.scales_columns else None
-            pattern = dataclasses.replace(self, columns=columns)
+            pattern = dataclasses.replace(self, columns=columns, borrows=True)
+        else:
+            values = self.new_values(scale.dtype)
+            if self.borrows:
+                copies = self.columns[0].copy(), self.columns[1].copy()
+                pattern = dataclasses.replace(self, columns=copies, borrows=False)
         source = A, self.tiles, self.rows, scale, self.scales_columns
         self.share_out(functools.partial(fill.fill_slices, *source, values, columns, positions))
         if isinstance(shift, np.ndarray):

@@ -45,6 +45,14 @@ class Tiling:
         """Room for the values."""
         return _empty_pair(totals(self.segments)[0], dtype)
 
+    def new_values_and_columns(self, dtype: np.dtype) -> tuple[Pair, Pair]:
+        """Room for both in one block, which is the likelier to get huge pages."""
+        (lower, upper), (first, second), _ = totals(self.segments)
+        block = np.empty(lower + upper + -(-4 * (first + second) // dtype.itemsize), dtype)
+        numbers = block[lower + upper :].view(np.int32)
+        values = block[:lower], block[lower : lower + upper]
+        return values, (numbers[:first], numbers[first : first + second])
+
     def share_out(self, kernel: Callable[[Array], None]) -> None:
         """Call a kernel with a stretch of the segments for each thread."""
         if self.threads == 1:
