@@ -11,6 +11,7 @@ except ModuleNotFoundError as error:
         "Install it with `pip install .`, and start Python in another folder or with `python -P`."
     ) from error
 
+from . import _migration
 from ._column_operator import ColumnOperator
 from ._methods import METHODS
 from ._operator import SweepOperator
@@ -29,6 +30,8 @@ __all__ = [
     "cd_solve",
     "use_in_pyamg",
 ]
+
+_migration.install_stand_ins()
 
 _SUBMODULES = ("gallery", "mpi", "optimize", "plot", "svm", "theory")
 

@@ -1,6 +1,5 @@
 """The sweeps as a part of other solvers: a preconditioner or a multigrid smoother."""
 
-import copy
 import functools
 from typing import Any, Literal
 
@@ -9,6 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
+from . import _migration
 from ._kernels.sweeps.tiles import GROUP
 from ._preconditioners.sweeps import ORDERS, Smoother
 from ._preconditioners.sweeps.relaxation import Character
@@ -95,9 +95,22 @@ class SweepOperator(LinearOperator):
         generator = arguments.generator(rng)
         self._permutation = generator.permutation(matrix.n) if self.order == "permuted" else None
         self._set_up()
-        super().__init__(matrix.result_type, (matrix.n, matrix.n))
+
+    def __getstate__(self) -> dict[str, Any]:
+        given = {"order": self.order, "sweeps": self.sweeps, "omega": self.omega}
+        given |= {"workers": self._workers, "permutation": self._permutation}
+        return {"format": _migration.FORMAT, "A": self._A.stored(), "arguments": given}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = _migration.sweep_operator_state(state)
+        given = state["arguments"]
+        self.order, self.sweeps, self.omega = given["order"], given["sweeps"], given["omega"]
+        self._workers, self._permutation = given["workers"], given["permutation"]
+        self._A = SparseMatrix(state["A"])
+        self._set_up()
 
     def _set_up(self) -> None:
+        super().__init__(self._A.result_type, (self._A.n, self._A.n))
         self._smoother = Smoother(self._A, self.order, self.omega, self._workers, self._permutation)
         # Work space that no call is using at present, by the type of x. A call borrows one.
         self._spare: dict[str, list[list[Array]]] = {}
@@ -136,7 +149,8 @@ class SweepOperator(LinearOperator):
 
     @functools.cached_property
     def _adjoint_operator(self) -> "SweepOperator":
-        other = copy.copy(self)
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
         other._A, other.order = self._A.adjoint(), _REVERSED.get(self.order, self.order)
         other._set_up()
         other._adjoint_operator = self
@@ -233,7 +247,7 @@ def _stored_matrix(A: Any) -> SparseMatrix:
         A = sp.csr_array(A)
     matrix = SparseMatrix(A)
     if not matrix.diagonal.all():
-        left, right = matrix.sides()
-        if defect := zero_diagonal(matrix, left | right):
+        coupled = matrix.triangles().any(axis=0)
+        if defect := zero_diagonal(matrix, coupled):
             raise ValueError(defect)
     return matrix

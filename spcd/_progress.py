@@ -29,6 +29,15 @@ class Progress:
         self._bar.set_postfix_str(f"iteration {nit}, {self._quantity} {value:.1e}", refresh=False)
         self._bar.update(max(percent - self._bar.n, 0))
 
+    def relabel(self, label: str) -> None:
+        """Name the work that follows."""
+        self._bar.set_description_str(label)
+
+    def remark(self, text: str) -> None:
+        """Say how far some other work has come."""
+        self._bar.set_postfix_str(text, refresh=False)
+        self._bar.update(0)
+
     def close(self) -> None:
         """Draw the final state and release the line."""
         self._bar.close()

@@ -58,7 +58,7 @@ class SolveResult:
     message : str
         The same in words, with a likely cause and remedy after a failure.
     method : str
-        The method that ran: what ``"auto"`` chose.
+        The method that the solve ended in: what ``"auto"`` chose.
     nit : int
         Iterations done.
     residual : float
@@ -75,6 +75,8 @@ class SolveResult:
         For ``"arcsine"``, its estimate of the extreme eigenvalues of the matrix it iterated on.
     inner_products : int or None
         For ``"arcsine"``, the inner products spent on that estimate.
+    stages : tuple of (str, int)
+        The methods that ran, in turn, each with its iterations.
 
     Examples
     --------
@@ -97,6 +99,7 @@ class SolveResult:
     history_columns: NDArray[np.int64] | None = None
     spectrum: tuple[float, float] | None = None
     inner_products: int | None = None
+    stages: tuple[tuple[str, int], ...] = ()
 
     @property
     def info(self) -> int:

@@ -7,13 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from . import _methods
-from ._driver import Plan, Settings, drive
-from ._methods.base import Options, Spec
+from . import _methods, _migration
+from ._driver import Settings, drive
+from ._inverse import Inverse
+from ._methods.base import Options
+from ._plan import Demand, Plan
 from ._result import SolveResult
-from ._system import Matrix, System, arguments, as_matrix, prepare
+from ._system import Matrix, SparseMatrix, arguments, as_matrix
+from ._system.watch import Watch
 from ._types import Array
-from ._warn import warn
+from ._warn import muted, warn
+
+# The users of an inverse, such as eigsh, ask for at least about this many products.
+_INVERSE_SOLVES = 20
 
 
 class Solver:
@@ -22,19 +28,29 @@ class Solver:
     Parameters
     ----------
     A : sparse array or matrix, array_like, ColumnOperator or LinearOperator
-        Symmetric or Hermitian, and positive (or negative) semidefinite. It is never changed, and
-        usually not copied, so do not change it while the solver is in use.
+        Symmetric or Hermitian, and positive (or negative) semidefinite. It is never changed. CSR
+        and CSC matrices and dense arrays are usually not copied, so call `update` after changing
+        one. Other sparse formats are copied.
     method : str, optional
         One of `METHODS`, or its name in the papers, in any letter case. ``"auto"`` picks by the
         input. If A fails that method's checks, it warns and runs ``"cg"``.
     M : sparse array or matrix, ndarray or LinearOperator, optional
-        A preconditioner that approximates the inverse of A, for ``"cg"`` and ``"arcsine"``.
+        A preconditioner that approximates the inverse of A, for ``"cg"`` and ``"arcsine"``. With
+        a sparse A, ``"auto"`` has no need of a stored diagonal M, and goes on as without it.
     omega : float, optional
         The relaxation factor, in (0, 2). By default ``"sweep-cg"`` chooses, and the others use 1.
     epoch_length : int, optional
         The steps in one iteration of a coordinate rule; by default n.
     workers : int, optional
         The most threads to use, or −1 for all cores. Small problems stay serial.
+    near_null : array_like, shape (n, k), optional
+        Vectors of low energy for ``"multilevel"``, such as `rigid_body_modes`; a hint to
+        ``"auto"``.
+    expected_solves : int, optional
+        How many solves the set-up will serve. With more, ``"auto"`` spends more on it.
+    max_memory : int, optional
+        The most bytes that a set-up may keep. ``"auto"`` stays within it, by default within the
+        larger of 256 MB and 12 times A, and a named method that would pass it is refused.
 
     Raises
     ------
@@ -47,8 +63,8 @@ class Solver:
 
     Notes
     -----
-    A solver keeps nothing from one solve to the next. Threads can share it, and it can be
-    pickled if A and M can.
+    A solver keeps the set-ups that it has built, but no answer depends on an earlier solve.
+    Threads can share it, and it can be pickled if A and M can.
 
     Examples
     --------
@@ -70,45 +86,123 @@ class Solver:
         omega: float | None = None,
         epoch_length: int | None = None,
         workers: int = 1,
+        near_null: ArrayLike | None = None,
+        expected_solves: int = 1,
+        max_memory: int | None = None,
     ) -> None:
-        name = _methods.canonical_name(method)
-        self._A = as_matrix(A)
-        self._options = Options(
-            _preconditioner(A, M, self._A.n),
-            None if omega is None else arguments.relaxation(omega),
-            None if epoch_length is None else arguments.count(epoch_length, "epoch_length"),
-            arguments.worker_count(workers),
-        )
-        spec = _methods.find(name, self._A, self._options)
-        system = self._prepare(spec)
-        # With an option that cg cannot use, `auto` stands by its first choice.
-        self._may_fall_back = name == "auto" and spec.name != "cg"
-        self._may_fall_back &= omega is None and epoch_length is None
-        if system.defect is None:
-            self._plan = Plan.build(spec, system, self._options)
-        elif self._may_fall_back:
-            warn(f"{system.defect}. Trying plain cg, which may fail")
-            self._plan, self._may_fall_back = self._fall_back(system.defect), False
-        else:
-            raise ValueError(f"method {spec.name!r} cannot be used, because {system.defect}")
+        self._name, matrix = _methods.canonical_name(method), as_matrix(A)
+        self._options = _options(A, matrix, M, omega, epoch_length, workers, near_null, max_memory)
+        self._solves = arguments.at_least_one(expected_solves, "expected_solves")
+        self._adopt(A, Plan(matrix, self._name, self._options), _pattern_of(matrix))
 
-    def _prepare(self, spec: Spec) -> System:
-        # M approximates the inverse of A as it was given.
-        return System(self._A, self._A) if self._options.M else prepare(self._A, spec.needs)
+    def _adopt(self, A: Any, plan: Plan, pattern: object) -> None:
+        plan.anticipate(self._usual_demand(plan))
+        matrix, watch = plan.system.original, None
+        if isinstance(matrix, SparseMatrix) and A.format in ("csr", "csc"):
+            watch = Watch(A, matrix)
+        # One assignment, so that a solve in another thread sees all of the new state or none.
+        self._state = plan, watch, pattern
 
-    def _fall_back(self, note: str | None = None) -> Plan:
-        spec = _methods.find("cg", self._A, self._options)
-        return Plan.build(spec, self._prepare(spec), self._options, note)
+    def _usual_demand(self, plan: Plan) -> Demand:
+        settings = Settings.checked(plan.system.original.n, solves=self._solves)
+        return settings.demand(1, settings.rtol)
+
+    @property
+    def _plan(self) -> Plan:
+        return self._state[0]
+
+    def _current_plan(self) -> Plan:
+        """The plan, after making sure that it still stands for the user's matrix."""
+        plan, watch, _ = self._state
+        if watch is None or watch.is_current():
+            return plan
+        with muted():
+            self.update(watch.source)
+        return self._plan
+
+    def __getstate__(self) -> dict[str, Any]:
+        given = vars(self._options) | {"method": self._name, "expected_solves": self._solves}
+        given["M"] = given["M"] and given["M"].stored()
+        A = self._plan.system.original.stored()
+        return {"format": _migration.FORMAT, "A": A, "arguments": given}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = _migration.solver_state(state)
+        with muted():
+            Solver.__init__(self, state["A"], **state["arguments"])
 
     @property
     def method(self) -> str:
-        """The method that a solve begins with: what ``"auto"`` chose."""
-        return self._plan.name
+        """The method that a solve at the default tolerance begins with: what ``"auto"`` chose."""
+        return self._plan.first(self._usual_demand(self._plan)).name
 
     @property
     def nbytes(self) -> int:
-        """The bytes that the method's set-up keeps, beside A itself."""
-        return self._plan.method.nbytes
+        """The bytes that the set-ups built so far keep, beside A itself."""
+        return self._plan.nbytes
+
+    def update(self, A: Any) -> None:
+        """Take a new matrix of the same shape, as in a Newton step or a time step.
+
+        If it has the pattern of the last one, all that the pattern decided is kept. Otherwise it
+        is set up afresh. If an error is raised, the solver stays as it was.
+
+        Parameters
+        ----------
+        A : sparse array or matrix, array_like, ColumnOperator or LinearOperator
+            Another matrix, or the same object after a change in place.
+
+        Examples
+        --------
+        >>> import spcd
+        >>> A = spcd.gallery.poisson(4)
+        >>> solver = spcd.Solver(A)
+        >>> A.data *= 2
+        >>> solver.update(A)
+        >>> solver.solve([2, 4, 6, 8], rtol=1e-10).x.round(6)
+        array([4., 7., 8., 6.])
+        """
+        (plan, _, before), matrix = self._state, as_matrix(A)
+        if matrix.n != (n := plan.system.original.n):
+            raise ValueError(
+                f"A has order {matrix.n}, but this solver's matrix has order {n}; make a new Solver"
+            )
+        pattern = _pattern_of(matrix)
+        self._adopt(A, plan.updated(matrix, pattern is not None and pattern == before), pattern)
+
+    def inverse(
+        self, rtol: float = 1e-10, atol: float = 0.0, maxiter: int | None = None
+    ) -> LinearOperator:
+        """The inverse of A as an operator, for ``eigsh(OPinv=...)`` or a Schur complement.
+
+        Parameters
+        ----------
+        rtol, atol, maxiter
+            As for `solve`, for each product. A product is solved in double precision, and then
+            rounded to the common type of A and the operand.
+
+        Returns
+        -------
+        LinearOperator
+            It takes blocks, has an adjoint, and follows `update`. A product that does not meet the
+            tolerance raises `numpy.linalg.LinAlgError`.
+
+        Examples
+        --------
+        >>> import spcd
+        >>> inverse = spcd.Solver(spcd.gallery.poisson(4)).inverse()
+        >>> (inverse @ [1, 2, 3, 4]).round(6)
+        array([4., 7., 8., 6.])
+        """
+        n, solves = self._plan.system.original.n, max(self._solves, _INVERSE_SOLVES)
+        return Inverse(self, Settings.checked(n, rtol, atol, maxiter, solves=solves))
+
+    def _for_adjoint(self) -> "Solver":
+        state = self.__getstate__()
+        A, given = state["A"], state["arguments"]
+        given["M"] = None if given["M"] is None else _adjoint_of(given["M"])
+        with muted():
+            return Solver(_adjoint_of(A), **given)
 
     def solve(
         self,
@@ -159,13 +253,48 @@ class Solver:
         array([[1., 1.],
                [1., 2.]])
         """
-        A, M = self._A, self._options.M
-        B = arguments.right_hand_sides(b, A.n, A.result_type)
-        if M and M.dtype.kind == "c" and B.dtype.kind != "c":
-            raise TypeError("M is complex, but A and b are real; pass a real M or a complex b")
-        X0 = arguments.guesses(x0, B, M.multiply if M else np.asarray)
-        settings = Settings.checked(A.order, rtol, atol, maxiter, callback, rng, history, progress)
-        return drive(self._plan, B, X0, settings, self._fall_back if self._may_fall_back else None)
+        n = self._plan.system.original.n
+        limits = rtol, atol, maxiter, callback, rng, history, progress
+        return self._solve(b, x0, Settings.checked(n, *limits, self._solves))
+
+    def _solve(self, b: ArrayLike, x0: Any, settings: Settings) -> SolveResult:
+        plan = self._current_plan()
+        return drive(plan, *_vectors(plan.system.original, self._options.M, b, x0), settings)
+
+
+def _adjoint_of(A: Any) -> Any:
+    return A.H if isinstance(A, LinearOperator) else A.T.conj()
+
+
+def _pattern_of(A: Matrix) -> object:
+    return A.pattern_digest() if isinstance(A, SparseMatrix) else None
+
+
+def _options(
+    given: Any,
+    A: Matrix,
+    M: Any,
+    omega: Any,
+    epoch_length: Any,
+    workers: Any,
+    near_null: Any,
+    max_memory: Any,
+) -> Options:
+    return Options(
+        _preconditioner(given, M, A.n),
+        None if omega is None else arguments.relaxation(omega),
+        None if epoch_length is None else arguments.count(epoch_length, "epoch_length"),
+        arguments.worker_count(workers),
+        None if near_null is None else arguments.near_null_vectors(near_null, A.n, A.dtype),
+        None if max_memory is None else arguments.at_least_one(max_memory, "max_memory"),
+    )
+
+
+def _vectors(A: Matrix, M: Matrix | None, b: Any, x0: Any) -> tuple[Array, Array | None]:
+    B = arguments.right_hand_sides(b, A.n, A.result_type)
+    if M and M.dtype.kind == "c" and B.dtype.kind != "c":
+        raise TypeError("M is complex, but A and b are real; pass a real M or a complex b")
+    return B, arguments.guesses(x0, B, M.multiply if M else np.asarray)
 
 
 def _preconditioner(A: Any, M: Any, n: int) -> Matrix | None:
@@ -193,12 +322,13 @@ def cd_solve(
     omega: float | None = None,
     rng: Any = None,
     workers: int = 1,
+    near_null: ArrayLike | None = None,
 ) -> tuple[Array, int]:
     """Solve ``A x = b`` for a symmetric definite A. A drop-in for `scipy.sparse.linalg.cg`.
 
     Parameters
     ----------
-    A, method, M, omega, workers
+    A, method, M, omega, workers, near_null
         As for `Solver`.
     b, x0, rtol, atol, maxiter, callback, rng
         As for `Solver.solve`.
@@ -210,6 +340,11 @@ def cd_solve(
     info : int
         0 if ``norm(b - A @ x) <= max(rtol * norm(b), atol)``, recomputed from A. Otherwise the
         iterations done, or a negative number after a breakdown. `Solver.solve` says why.
+
+    Warns
+    -----
+    RuntimeWarning
+        After a breakdown, because many callers of SciPy's cg look only for ``info > 0``.
 
     See Also
     --------
@@ -224,6 +359,12 @@ def cd_solve(
     >>> x.round(6), info
     (array([4., 7., 8., 6.]), 0)
     """
-    solver = Solver(A, method, M=M, omega=omega, workers=workers)
-    result = solver.solve(b, x0, rtol=rtol, atol=atol, maxiter=maxiter, callback=callback, rng=rng)
-    return result.x, result.info
+    # As with a Solver, but with nothing kept for later, and no set-up until one is needed.
+    name, matrix = _methods.canonical_name(method), as_matrix(A)
+    options = _options(A, matrix, M, omega, None, workers, near_null, None)
+    plan = Plan(matrix, name, options)
+    B, X0 = _vectors(matrix, options.M, b, x0)
+    result = drive(plan, B, X0, Settings.checked(matrix.n, rtol, atol, maxiter, callback, rng))
+    if (info := result.info) < 0:
+        warn(f"cd_solve {result.message}")
+    return result.x, info

@@ -68,6 +68,11 @@ def laplacian(graph):
     return sp.csr_array(sp.diags_array(edges.sum(axis=1)) - edges)
 
 
+def threads_of(solver):
+    """The threads that one run of a solver's named method uses."""
+    return solver._plan.stage(solver._plan.only).method.threads
+
+
 def interrupt_delay(work):
     """Press Ctrl-C a moment into `work()`, and return the seconds that it takes to stop."""
     pressed = []

@@ -1,5 +1,6 @@
-"""Runs a method to a verdict. Only a true residual can end a solve in success."""
+"""Runs a plan to a verdict. Only a true residual can end a solve in success."""
 
-from .solve import Plan, Settings, drive
+from .settings import Settings
+from .solve import drive
 
-__all__ = ["Plan", "Settings", "drive"]
+__all__ = ["Settings", "drive"]

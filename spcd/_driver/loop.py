@@ -1,108 +1,142 @@
 """The one loop: batches of iterations, with callbacks, progress and Ctrl-C between them."""
 
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from .._methods.base import Method
+from .._methods.base import Method, for_type
+from .._plan import Leg, Plan, Route, Standing
 from .._progress import Progress
+from .._result import Status
 from .._system import Matrix
 from .._types import Array
+from .settings import Settings
 from .track import Track
 
 # Python sees Ctrl-C only between batches, so they are kept to about this many seconds.
 _BATCH_SECONDS = 0.1
-_FIRST_BATCH_ENTRIES = 2_000_000
+_FIRST_BATCH_ENTRIES = 20_000_000
 # Processes that share a solve must make the same calls, so their batches cannot follow a clock.
 _DISTRIBUTED_BATCH = 16
 
 
+def first_batch(matrix: Matrix, columns: int) -> int:
+    """The iterations in a batch, until their time is known."""
+    return 1 if matrix.is_called else max(1, _FIRST_BATCH_ENTRIES // (columns * matrix.entries + 1))
+
+
 @dataclass
 class Loop:
-    """Advances tracks until each has a status.
+    """Advances tracks along the plan's routes until each has a status."""
 
-    Attributes
-    ----------
-    random : callable
-        Gives the generator for the track with this number.
-    workers : int
-        How many groups of tracks may advance at once.
-    """
-
-    method: Method
-    matrix: Matrix
-    maxiter: int
-    random: Callable[[int], np.random.Generator]
-    callback: Callable[[Array], object] | None
+    plan: Plan
+    settings: Settings
+    tracks: list[Track]
     progress: Progress | None
-    workers: int
     _cancelled: bool = False
 
-    def solve(self, tracks: Sequence[Track]) -> None:
-        """Take the tracks in groups that advance together, on threads if that is allowed."""
-        numbered = list(enumerate(tracks))
-        if self.callback or len(tracks) == 1:
-            self._advance(numbered)
+    def solve(self) -> None:
+        """Take the tracks in groups that share a route, on threads if that is allowed."""
+        tracks = [track for track in self.tracks if track.status is None]
+        if not tracks:
             return
-        threads = min(self.workers, len(tracks))
-        width = min(self.method.width, -(-len(tracks) // threads))
-        groups = [numbered[i : i + width] for i in range(0, len(tracks), width)]
+        route = self._route(tracks[0])
+        leg = next(route)
+        if self.settings.callback or len(tracks) == 1:
+            self.follow(tracks, route, leg)
+            return
+        threads = min(leg.stage.workers, len(tracks))
+        width = min(leg.stage.method.width, -(-len(tracks) // threads))
+        groups = [tracks[i : i + width] for i in range(0, len(tracks), width)]
         if threads == 1:
             for group in groups:
-                self._advance(group)
+                self._set_out(group)
             return
         with ThreadPoolExecutor(threads) as pool:
             try:
-                list(pool.map(self._advance, groups))
+                list(pool.map(self._set_out, groups))
             finally:
                 self._cancelled = True
 
-    def _advance(self, group: list[tuple[int, Track]]) -> None:
-        tracks = [track for _, track in group]
-        stepwise = self.callback is not None or tracks[0].history is not None
-        batch = max(1, _FIRST_BATCH_ENTRIES // (len(group) * (self.matrix.entries + 1)))
-        while not self._cancelled and (active := [t for t in tracks if t.status is None]):
-            if stepwise or self.matrix.reduce:
+    def _route(self, track: Track) -> Route:
+        residual = track.point.r
+        demand = self.settings.demand(len(self.tracks), track.reduction, residual, self._report)
+        return self.plan.route(demand)
+
+    def _set_out(self, group: list[Track]) -> None:
+        route = self._route(group[0])
+        self.follow(group, route, next(route))
+
+    def _report(self, share: float) -> None:
+        if self._cancelled:
+            raise CancelledError
+        if self.progress:
+            self.progress.remark(f"set-up {share:.0%}")
+
+    def follow(self, group: list[Track], route: Route, leg: Leg, done: int = 0) -> None:
+        """Take a group along its route, of whose `leg` so many iterations are `done`."""
+        while True:
+            with np.errstate(all="ignore"):
+                for track in group:
+                    track.enter(leg.stage)
+            if self.progress:
+                self.progress.relabel(leg.stage.name)
+            self._advance(group, leg, leg.iterations - done)
+            left = [track for track in group if track.status is None or track.may_retry]
+            if not left or self._cancelled or any(t.status is Status.STOPPED for t in group):
+                return
+            standing = Standing(min(t.reduction for t in left), any(t.may_retry for t in left))
+            try:
+                leg, done = route.send(standing), 0
+            except StopIteration:
+                return
+
+    def _advance(self, group: list[Track], leg: Leg, iterations: int) -> None:
+        matrix, settings = self.plan.system.matrix, self.settings
+        method = for_type(leg.stage.method, matrix, group[0].goal.dtype)
+        stepwise = settings.callback is not None or settings.history
+        batch = first_batch(matrix, len(group))
+        ends = {track: min(track.nit + iterations, settings.maxiter) for track in group}
+        while not self._cancelled and (
+            active := [t for t in group if t.status is None and t.nit < ends[t]]
+        ):
+            if stepwise or matrix.reduce:
                 batch = 1 if stepwise else _DISTRIBUTED_BATCH
             began = time.perf_counter()
             before = sum(track.nit for track in active)
             with np.errstate(all="ignore"):
-                self._restart(group)
-                self._batch(active, min(batch, self.maxiter - max(t.nit for t in active)))
+                _batch(method, active, min(batch, *(ends[t] - t.nit for t in active)))
             seconds = time.perf_counter() - began
             batch = max(1, int(batch * min(8, _BATCH_SECONDS / max(seconds, 1e-9))))
             if self.progress:
                 self.progress.update(active[0].nit, max(t.estimate / t.initial for t in active))
-            if self.callback and sum(track.nit for track in active) > before:
-                self._call_back(tracks)
+            if settings.callback and sum(track.nit for track in active) > before:
+                self._call_back()
 
-    def _restart(self, group: list[tuple[int, Track]]) -> None:
-        due = [(j, t) for j, t in group if t.run is None and t.status is None]
-        if due:
-            starts = [t.next_start(partial(self.random, j), self.method.uses_guess) for j, t in due]
-            for (_, track), run in zip(due, self.method.start_all(starts), strict=True):
-                track.run = run
-
-    def _batch(self, active: list[Track], iterations: int) -> None:
-        runs = [track.run for track in active if track.run]
-        done = self.method.advance_all(runs, iterations, [track.target for track in active])
-        for track, count in zip(active, done, strict=True):
-            track.review(count)
-
-    def _call_back(self, tracks: list[Track]) -> None:
-        assert self.callback is not None
+    def _call_back(self) -> None:
+        assert self.settings.callback is not None
         with np.errstate(all="ignore"):
-            x = side_by_side([track.current() for track in tracks])
+            x = side_by_side([track.current() for track in self.tracks])
         try:
-            self.callback(x)
+            self.settings.callback(x)
         except StopIteration:
             with np.errstate(all="ignore"):
-                for track in tracks:
+                for track in self.tracks:
                     track.stop()
+
+
+def _batch(method: Method, active: list[Track], iterations: int) -> None:
+    if due := [track for track in active if track.run is None]:
+        tasks = [track.next_task(method.uses_guess) for track in due]
+        runs = method.start_all([t.start_of(task) for t, task in zip(due, tasks, strict=True)])
+        for track, task, run in zip(due, tasks, runs, strict=True):
+            track.adopt(task, run)
+    runs = [track.run for track in active if track.run]
+    done = method.advance_all(runs, iterations, [track.target for track in active])
+    for track, count in zip(active, done, strict=True):
+        track.review(count)
 
 
 def side_by_side(vectors: list[Array]) -> Array:

@@ -1,16 +1,17 @@
 """From finished tracks to a result that explains itself."""
 
-from typing import Any
-
 import numpy as np
 
+from .._kernels.goal import Goal, Point
+from .._methods.base import Run
+from .._plan import Plan, Stage
 from .._result import SolveResult, Status
 from .loop import side_by_side
-from .track import Track
+from .settings import Settings
+from .track import Track, stages_of
 
 _SINGULAR = "singular with b outside its range"
-_MESSAGES = {
-    Status.CONVERGED: "converged in {nit} iterations: residual {residual:.3g} <= {tolerance:.3g}",
+_FAILURES = {
     Status.MAXITER: (
         "reached maxiter after {nit} iterations with {gap}; raise maxiter, or pass x back as x0"
     ),
@@ -28,41 +29,96 @@ _MESSAGES = {
         f"{_SINGULAR}, nonsymmetric or indefinite, or give values that are not finite"
     ),
 }
+_AT_FLOOR = (
+    "stagnated after {nit} iterations with {gap}, at the rounding floor: x is as accurate as its "
+    "type, {dtype}, allows, and reached rtol {reached:.2g}. Accept that, or {remedy}"
+)
+_OUTSIDE = (
+    f"ended after {{nit}} iterations with {{gap}}: A is {_SINGULAR}. Where the rows of a component "
+    "sum to zero, b must too. x solves for the rest of b; to ask for that, subtract b's mean there"
+)
 
 
-def report(tracks: list[Track], method: str, omega: float | None, note: str | None) -> SolveResult:
-    """The result, in which the worst column stands for all. `note` explains a failure further."""
-    worst = max(tracks, key=_badness)
-    assert worst.status is not None
-    success = worst.status is Status.CONVERGED
-    message = _MESSAGES[worst.status].format(
-        nit=worst.nit,
-        residual=worst.residual,
-        tolerance=worst.tolerance,
-        dtype=worst.x.dtype.type.__name__,
-        gap="" if success else f"residual {worst.residual:.3g} > {worst.tolerance:.3g}",
-    )
-    if len(tracks) > 1:
-        message = f"column {tracks.index(worst)} of b, the worst, {message}"
-    if note and not success:
-        message = f"{message}. {note}"
-    history = history_columns = None
-    if worst.history is not None:
-        history, history_columns = map(np.array, zip(*worst.history, strict=True))
-    details: dict[str, Any] = {"method": method, "omega": omega, **worst.details}
+def at_once(goal: Goal, point: Point, stage: Stage, run: Run, nit: int) -> SolveResult:
+    """The result of a first run that met the goal."""
+    details = run.details()
+    stages = stages_of(stage.name, nit, details)
     return SolveResult(
-        side_by_side([track.x for track in tracks]),
-        success,
-        worst.status,
-        message,
-        nit=worst.nit,
-        residual=worst.residual,
-        columns=worst.columns,
-        history=history,
-        history_columns=history_columns,
+        goal.solution(point.x),
+        True,
+        Status.CONVERGED,
+        _converged(nit, point.residual, goal.tolerance),
+        stages[-1][0],
+        nit,
+        point.residual,
+        goal.columns + run.columns,
+        stage.method.omega,
+        stages=tuple(stages),
         **details,
     )
 
 
+def report(tracks: list[Track], plan: Plan, settings: Settings) -> SolveResult:
+    """The result, in which the worst column stands for all."""
+    worst = max(tracks, key=_badness)
+    assert worst.status is not None
+    success, stage = worst.status is Status.CONVERGED, worst.stage
+    message = _message(worst)
+    if len(tracks) > 1:
+        message = f"column {tracks.index(worst)} of b, the worst, {message}"
+    notes = [None if success else worst.cause, None if success else plan.note]
+    message = ". ".join(filter(None, [message, *notes, stage and stage.method.note]))
+    history = history_columns = None
+    if worst.history is not None:
+        history, history_columns = map(np.array, zip(*worst.history, strict=True))
+    if worst.stages:
+        method = worst.stages[-1][0]
+    else:
+        method = plan.first(settings.demand(len(tracks), 1.0)).name
+    return SolveResult(
+        side_by_side([track.goal.solution(track.point.x) for track in tracks]),
+        success,
+        worst.status,
+        message,
+        method,
+        worst.nit,
+        worst.point.residual,
+        worst.columns,
+        stage.method.omega if stage else plan.options.omega,
+        history,
+        history_columns,
+        stages=tuple(worst.stages),
+        **worst.details,
+    )
+
+
+def _converged(nit: int, residual: float, tolerance: float) -> str:
+    return f"converged in {nit} iterations: residual {residual:.3g} <= {tolerance:.3g}"
+
+
+def _message(track: Track) -> str:
+    goal, residual = track.goal, track.point.residual
+    assert track.status is not None
+    if track.status is Status.CONVERGED:
+        message = _converged(track.nit, residual, goal.tolerance)
+        if track.point.error > goal.aim:
+            message += (
+                ", but boundary or penalty rows swamp b, and the other rows have not met the "
+                "tolerance against their own right-hand side"
+            )
+        return message
+    text = _AT_FLOOR if track.at_floor else _FAILURES[track.status]
+    if track.status is Status.NOT_POSITIVE_DEFINITE and goal.outside > goal.tolerance:
+        text = _OUTSIDE
+    return text.format(
+        nit=track.nit,
+        gap=f"residual {residual:.3g} > {goal.tolerance:.3g}",
+        dtype=goal.dtype.type.__name__,
+        reached=residual / goal.norm,
+        remedy="pass b in double precision" if goal.dtype.char in "fF" else "loosen the tolerance",
+    )
+
+
 def _badness(track: Track) -> tuple[bool, bool, int, float]:
-    return track.status is not Status.CONVERGED, track.broke_down, track.nit, track.residual
+    broke_down = track.status in (Status.NOT_POSITIVE_DEFINITE, Status.DIVERGED)
+    return track.status is not Status.CONVERGED, broke_down, track.nit, track.point.residual

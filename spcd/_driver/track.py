@@ -1,132 +1,176 @@
-"""The course of one right-hand side: true residuals, restarts, and the verdict."""
+"""The course of one right-hand side: its runs, their restarts, and the verdict."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from .._kernels.goal import Goal, Point, Task
 from .._methods.base import Run, Start
+from .._plan import Stage
 from .._result import Status
-from .._system import EntryMatrix, System, arguments
 from .._types import Array
+from .settings import Settings
 
-# A run is asked for at most this reduction, because a recurrence is blind below it.
-_DEEPEST = 1e-13
+#: A run is asked for at most this reduction, because a recurrence is blind below it.
+DEEPEST = 1e-13
 # After a run whose estimate proved far too low, the next is asked for no more than this.
 _CAUTIOUS = 1e-2
 # A restart helps if it leaves less than this part of the best residual so far.
 _HELPS = 0.9
 _PATIENCE = 3
+# A residual is at the rounding floor if it is at most this many times what x's last bit can make.
+_FLOOR = 3.0
+
+_BREAKDOWNS = (Status.NOT_POSITIVE_DEFINITE, Status.DIVERGED)
+
+
+def start_of(
+    task: Task, random: Callable[[], np.random.Generator], earlier: Mapping[str, Any]
+) -> Start:
+    """Hand a task's vectors over to a run."""
+    start = Start(task.residual, task.norm, task.guess, random, earlier)
+    task.residual = task.guess = None
+    return start
+
+
+def stages_of(name: str, nit: int, details: dict[str, Any]) -> list[tuple[str, int]]:
+    """A run's methods, with their iterations. This takes any "handover" out of its `details`."""
+    if "handover" not in details:
+        return [(name, nit)]
+    other, at = details.pop("handover")
+    return [(name, min(at, nit)), (other, nit - min(at, nit))]
 
 
 class Track:
-    """Solves A x = b by runs of a method, each for the correction to the x before it.
+    """Solves A x = b by runs of one method or several, each for the correction to the last x.
 
     Attributes
     ----------
-    x, residual
-        The last tested iterate and its true residual norm. Once `status` is set, the result.
+    initial : float
+        The residual norm at x0.
+    point : Point
+        The last tested iterate. Once `status` is set, the result.
     run : Run or None
         The run in progress. None with no `status` means that a new one is due.
-    target : float
-        The estimate at which `run` should stop for a test.
+    at_floor : bool
+        Whether the track stagnated because x's type can do no better.
+    cause : str or None
+        What a run said about its breakdown.
     """
 
     def __init__(
-        self, system: System, b: Array, x0: Array | None, rtol: float, atol: float, maxiter: int
+        self,
+        goal: Goal,
+        x0: Array | None,
+        initial: float,
+        point: Point,
+        settings: Settings,
+        random: Callable[[], np.random.Generator],
     ) -> None:
-        self._b, self._x0, self._maxiter = b, x0, maxiter
-        self._b_norm = system.original.norm(b)
-        if self._b_norm == math.inf:
-            raise ValueError("the norm of b overflows; scale the system down")
-        self.tolerance = max(rtol * self._b_norm, atol)
-        self.nit = self._columns = 0
-        self.history: list[tuple[float, int]] | None = None
-        self.begin(system)
+        self.goal, self.initial, self._x0, self._random = goal, initial, x0, random
+        self.nit, self._maxiter, self._columns = 0, settings.maxiter, 0
+        self.stage: Stage | None = None
+        self.stages: list[tuple[str, int]] = []
+        self.cause: str | None = None
+        self._broken: str | None = None
+        self._fallback = point
+        self._begin(point)
+        self.history = [(initial, self.columns)] if settings.history else None
 
-    @property
-    def broke_down(self) -> bool:
-        """Whether the method failed, rather than ran short of time or precision."""
-        return self.status in (Status.NOT_POSITIVE_DEFINITE, Status.DIVERGED)
-
-    def begin(self, system: System) -> None:
-        """Go to x0, for a method that works on `system`. The counts run on."""
-        self._system, b = system, self._b
+    def _begin(self, point: Point) -> None:
+        self.point = self._best = point
         self.status: Status | None = None
         self.run: Run | None = None
         self.details: dict[str, Any] = {}
-        self._reduction, self._strikes, self._reached_target = _DEEPEST, 0, False
+        self.at_floor = self._reached_target = False
+        self._depth, self._strikes = DEEPEST, 0
         self._retreat: tuple[Status, float] | None = None
+        if point.error <= self.goal.aim:
+            self._finish(Status.CONVERGED)
 
-        self.x, self._from_zero = np.zeros(b.shape, b.dtype), True
-        self._r, self.residual = b, self._b_norm
-        if self._x0 is not None and self._b_norm > 0:
-            self._move(self._x0.astype(b.dtype))
-        self.initial = self.residual
-        if self.residual > self.tolerance and system.boundary is not None:
-            assert isinstance(system.original, EntryMatrix)
-            x = self.x.copy()
-            x[system.boundary] = b[system.boundary] / system.original.diagonal[system.boundary]
-            self._move(x)
-        self._best = self.x, self.residual
-        if self.residual <= self.tolerance:
-            self.status = Status.CONVERGED
-        elif not math.isfinite(self.residual):
-            raise ValueError("b − A @ x0 is not finite; check A for NaN, and x0 for its scale")
+    def enter(self, stage: Stage) -> None:
+        """Go on with this method, from the current x or, after a breakdown, from x0."""
+        if stage is self.stage or not (self.status is None or self.may_retry):
+            return
+        self._close_run()
+        self._fallback = self._better(self._fallback, self._best)
+        if self.stage and self.status is not None and self._ending in _BREAKDOWNS:
+            self._broken = self.stage.name
+            self._begin(self.goal.begin(self._x0)[1])
+        elif self.stage:
+            self._begin(self.point if math.isfinite(self.point.error) else self._best)
+        self.stage = stage
+
+    @property
+    def may_retry(self) -> bool:
+        """Whether the method has failed in a way that another one might not."""
+        if self.status is None or self.nit >= self._maxiter or self.goal.outside > self.goal.aim:
+            return False
+        return self._ending in _BREAKDOWNS or (
+            self._ending is Status.STAGNATED and not self.at_floor
+        )
+
+    @property
+    def rescued_from(self) -> str | None:
+        """The method that broke down, if plain cg then solved the system."""
+        solved = self.status is Status.CONVERGED and self.stage and self.stage.name == "cg"
+        return self._broken if solved and self._broken != "cg" else None
 
     @property
     def columns(self) -> int:
         """The columns of A read so far, those for true residuals included."""
-        return self._columns + (self.run.columns if self.run else 0)
+        return self._columns + self.goal.columns + (self.run.columns if self.run else 0)
 
     @property
     def estimate(self) -> float:
         """The best current knowledge of the residual norm."""
-        return self.run.estimate * self._scale if self.run else self.residual
+        return self.run.estimate * self._task.scale if self.run else self.point.residual
 
-    def next_start(self, random: Callable[[], np.random.Generator], with_guess: bool) -> Start:
-        """The task for a new run: the true residual, scaled exactly to about unit norm."""
-        exponent = min(max(math.frexp(self.residual)[1], -1020), 1023)
-        self._scale = math.ldexp(1, exponent)
-        aim = self.tolerance / 2 if self._reached_target or self._strikes else self.tolerance
-        aim = max(aim, self._reduction * self.residual, self._retreat[1] if self._retreat else 0)
-        self.target = aim / self._scale
-        wide = arguments.double_type(self._b.dtype)
-        residual = np.multiply(self._r, 1 / self._scale, dtype=wide)
-        del self._r
-        if self._system.boundary is not None:
-            residual[self._system.boundary] = 0
-        guess = None
-        if with_guess and not self._from_zero:
-            guess = np.divide(self.x, self._scale, dtype=wide) / self._system.factor
-        residual = residual.astype(self._b.dtype, copy=False)
-        return Start(residual, self.residual / self._scale, guess, random, self.details)
+    @property
+    def reduction(self) -> float:
+        """The part of the present residual that may remain."""
+        error = self.estimate if self.run else self.point.error
+        return self.goal.aim / error if error > self.goal.aim else 1.0
+
+    @property
+    def target(self) -> float:
+        """The estimate at which `run` should stop for a test."""
+        return self._task.target
+
+    def next_task(self, with_guess: bool) -> Task:
+        """The task for a new run."""
+        aim = self.goal.aim / 2 if self._reached_target or self._strikes else self.goal.aim
+        aim = max(aim, self._retreat[1] if self._retreat else 0)
+        return Task(self.goal, self.point, aim, self._depth, with_guess)
+
+    def start_of(self, task: Task) -> Start:
+        """What a method needs to begin on that task."""
+        return start_of(task, self._random, self.details)
+
+    def adopt(self, task: Task, run: Run) -> None:
+        """Make `run`, which works on `task`, the one in progress."""
+        self._task, self.run, self._began = task, run, self.nit
 
     def current(self) -> Array:
         """A fresh copy of the current iterate."""
         if self.run is None:
-            return self.x.copy()
-        wide = arguments.double_type(self._b.dtype)
-        x = np.multiply(self.run.correction(), self._scale, dtype=wide)
-        if self._system.factor != 1:
-            x *= self._system.factor
-        if not self._from_zero:
-            x += self.x
-        return x.astype(self._b.dtype, copy=False)
+            return self.goal.solution(self.point.x).copy()
+        return self.goal.solution(self._task.corrected(self.run.correction()))
 
-    def review(self, done: int) -> None:
+    def review(self, done: int, tested: Point | None = None) -> None:
         """Take note of `done` more iterations, and test the iterate if the run calls for it."""
         run = self.run
         assert run is not None
         self.nit += done
         breakdown = run.breakdown or (None if run.estimate < 1e100 else Status.DIVERGED)
         if breakdown or run.estimate <= self.target or self.nit >= self._maxiter or not done:
-            self._test(run, breakdown)
+            self._test(run, breakdown, tested)
         if self.history is not None:
             norm = self.estimate
             if self.run and not run.tracks_residual:
-                norm = self._residual_of(self.current())[1]
+                norm = self.goal.residual_at(self._task.corrected(run.correction()))
             self.history[self.nit :] = [(norm, self.columns)]
 
     def stop(self) -> None:
@@ -135,56 +179,72 @@ class Track:
             self._close_run()
             self._finish(Status.STOPPED, keep=True)
 
-    def _residual_of(self, x: Array) -> tuple[Array, float]:
-        A = self._system.original
-        r = A.multiply(x)
-        np.subtract(self._b, r, out=r)
-        return r, A.norm(r)
+    def _close_run(self, tested: Point | None = None) -> None:
+        if self.run is None:
+            return
+        assert self.stage is not None
+        run, self.run = self.run, None
+        x = None if tested else self._task.corrected(run.correction())
+        self._columns += run.columns
+        self.details, self.cause = run.details(), run.cause or self.cause
+        del run  # Its vectors make room for the test's.
+        self.point = tested or self.goal.at(x)
+        for name, nit in stages_of(self.stage.name, self.nit - self._began, self.details):
+            if self.stages and self.stages[-1][0] == name:
+                nit += self.stages.pop()[1]
+            self.stages.append((name, nit))
 
-    def _move(self, x: Array) -> None:
-        self.x, self._from_zero = x, False
-        self._r, self.residual = self._residual_of(x)
-        self._columns += self._system.original.order
+    def _better(self, one: Point, other: Point) -> Point:
+        """`other` if it is a better answer, else `one`."""
+        tolerance = self.goal.tolerance
+        if (one.residual <= tolerance) != (other.residual <= tolerance):
+            return one if one.residual <= tolerance else other
+        return other if other.error < one.error else one
 
-    def _close_run(self) -> None:
-        if self.run is not None:
-            x, self._columns = self.current(), self.columns
-            self.details, self.run = self.run.details(), None
-            self._move(x)
-
-    def _test(self, run: Run, breakdown: Status | None) -> None:
-        """Judge the iterate by its true residual, and end the solve or leave it due a new run."""
-        estimate, lowest = run.estimate * self._scale, run.lowest * self._scale
-        self._close_run()
-        helped = self.residual < _HELPS * self._best[1]
-        if self.residual < self._best[1]:
-            self._best = self.x, self.residual
+    def _test(self, run: Run, breakdown: Status | None, tested: Point | None) -> None:
+        """Judge the iterate by its true residual, and end the track or leave it due a new run."""
+        estimate, lowest = run.estimate * self._task.scale, run.lowest * self._task.scale
+        self._close_run(tested)
+        error = self.point.error
+        helped = error < _HELPS * self._best.error
+        self._best = self._better(self._best, self.point)
         self._strikes = 0 if helped else self._strikes + 1
-        self._reduction = _DEEPEST if self.residual < 100 * estimate else _CAUTIOUS
+        self._depth = DEEPEST if error < 100 * estimate else _CAUTIOUS
 
-        if self.residual <= self.tolerance:
-            self.status = Status.CONVERGED
+        if error <= self.goal.aim:
+            self._finish(Status.CONVERGED, keep=True)
         elif self._retreat:
             self._finish(self._retreat[0])
         elif breakdown and (self.nit >= self._maxiter or not helped):
             # Past a target that was reached, rounding errors are all that is left to break down.
             status = Status.STAGNATED if self._reached_target else breakdown
-            if 20 * lowest < self._best[1] and 2 * self.nit < self._maxiter:
+            if 20 * lowest < self._best.error and 2 * self.nit < self._maxiter:
                 # The run passed a far better point on its way. Go there once more, and stop.
-                self._retreat = status, 2 * lowest
-                self._move(self._best[0])
+                self._retreat, self.point = (status, 2 * lowest), self._best
             else:
                 self._finish(status)
-        elif not math.isfinite(self.residual):
+        elif not math.isfinite(error):
             self._finish(Status.DIVERGED)
         elif self.nit >= self._maxiter:
             self._finish(Status.MAXITER, keep=True)
         elif self._strikes >= _PATIENCE:
             self._finish(Status.STAGNATED)
+        elif self.goal.doubt_floating():
+            self.point = self.goal.at(self.point.x)
         self._reached_target |= helped and not breakdown
 
-    def _finish(self, status: Status, keep: bool = False) -> None:
-        """End at the best tested iterate or, with `keep`, at the last one if it is finite."""
-        self.status = Status.CONVERGED if self.residual <= self.tolerance else status
-        if not (keep and math.isfinite(self.residual)):
-            self.x, self.residual = self._best
+    def _finish(self, ending: Status, keep: bool = False) -> None:
+        """End at the best tested iterate or, with `keep`, at the last one if it is finite.
+
+        Whatever the `ending`, only the promised test decides on success.
+        """
+        goal = self.goal
+        if not (keep and math.isfinite(self.point.residual)):
+            self.point = self._better(self._best, self._fallback)
+        self.status = self._ending = ending
+        if ending is Status.STAGNATED or (ending is Status.CONVERGED and goal.outside > goal.aim):
+            self.at_floor = self.point.residual <= _FLOOR * goal.last_bit(self.point.x)
+            hopeless = goal.outside > goal.tolerance and not self.at_floor
+            self.status = Status.NOT_POSITIVE_DEFINITE if hopeless else Status.STAGNATED
+        if self.point.residual <= goal.tolerance:
+            self.status = Status.CONVERGED

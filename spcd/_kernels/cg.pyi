@@ -1,13 +1,19 @@
 from collections.abc import Callable
-
-from typing_extensions import disjoint_base
+from typing import final
 
 from .._types import Array
 from .product import Product
 
-@disjoint_base
-class State:
-    def __init__(self, norm: float) -> None: ...
+@final
+class Recurrence:
+    def __init__(
+        self,
+        A: Product,
+        M: Product | None,
+        reduce: Callable[[Array], Array] | None,
+        vectors: Array,
+        norm: float,
+    ) -> None: ...
     @property
     def estimate(self) -> float: ...
     @property
@@ -16,14 +22,4 @@ class State:
     def singular(self) -> bool: ...
     @property
     def diverged(self) -> bool: ...
-
-def iterate(
-    state: State,
-    A: Product,
-    M: Product | None,
-    reduce: Callable[[Array], Array] | None,
-    vectors: Array,
-    iterations: int,
-    target: float,
-    workers: int,
-) -> int: ...
+    def iterate(self, iterations: int, target: float, workers: int) -> int: ...

@@ -1,26 +1,25 @@
-"""Conjugate gradients on any product, with an optional preconditioner."""
+"""Conjugate gradients on any product, with any preconditioner or none."""
 
 import numpy as np
 
-from libc.math cimport NAN, isnan, sqrt
+cimport cython
+from libc.math cimport sqrt
 
+from .buffers cimport address
 from .divergence cimport Watch, has_diverged
 from .numbers cimport conj, scalar
 from .product cimport Product
-from .team cimport Team, share
+from .team cimport Team, share, task
 
 cdef enum:
     # A pass that feeds an inner product goes by pieces that stay in the first-level cache.
     PIECE = 512
 
-cdef enum Pass:
-    DIRECTION, CURVATURE, STEP, ALIGNMENT
-
-cdef struct Job:
-    Pass todo
+# Without a preconditioner, z is r.
+cdef struct Vectors:
     Py_ssize_t n
     bint imaginary
-    double complex factor
+    double complex alpha, beta
     void* x
     void* r
     void* z
@@ -45,111 +44,147 @@ cdef inline scalar dot(const scalar* u, const scalar* v, Py_ssize_t n) noexcept 
     return total
 
 
-cdef scalar vector_pass(Job* job, scalar factor, Py_ssize_t begin, Py_ssize_t n) noexcept nogil:
-    cdef scalar* x = <scalar*>job.x + begin
-    cdef scalar* r = <scalar*>job.r + begin
-    cdef scalar* z = <scalar*>job.z + begin
-    cdef scalar* p = <scalar*>job.p + begin
-    cdef scalar* q = <scalar*>job.q + begin
+cdef void turn_rows(Vectors* v, scalar beta, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+    cdef const scalar* z = <scalar*>v.z
+    cdef scalar* p = <scalar*>v.p
     cdef Py_ssize_t i
-    if job.todo == DIRECTION:
-        for i in range(n):
-            p[i] = z[i] + factor * p[i]
-        return 0
-    if job.todo == STEP:
-        for i in range(n):
-            x[i] = x[i] + factor * p[i]
-            r[i] = r[i] - factor * q[i]
-        return dot(r, r, n)
-    return dot(p, q, n) if job.todo == CURVATURE else dot(r, z, n)
+    for i in range(begin, end):
+        p[i] = z[i] + beta * p[i]
 
 
-cdef void pass_share(void* argument, int rank, int size, double* sums) noexcept nogil:
-    cdef Job* job = <Job*>argument
-    cdef Py_ssize_t begin = share(job.n, rank, size), end = share(job.n, rank + 1, size), n
-    cdef double complex total = 0
+cdef scalar step_rows(Vectors* v, scalar alpha, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+    cdef scalar* x = <scalar*>v.x
+    cdef scalar* r = <scalar*>v.r
+    cdef const scalar* p = <scalar*>v.p
+    cdef const scalar* q = <scalar*>v.q
+    cdef scalar total = 0
+    cdef Py_ssize_t i, count
     while begin < end:
-        n = min(end - begin, <Py_ssize_t>PIECE)
-        if job.imaginary:
-            total = total + vector_pass(job, job.factor, begin, n)
-        else:
-            total = total + vector_pass(job, job.factor.real, begin, n)
-        begin += n
-    sums[0], sums[1] = total.real, total.imag
+        count = min(end - begin, <Py_ssize_t>PIECE)
+        for i in range(begin, begin + count):
+            x[i] = x[i] + alpha * p[i]
+            r[i] = r[i] - alpha * q[i]
+        total, begin = total + dot(r + begin, r + begin, count), begin + count
+    return total
 
 
-cdef double complex run(Team team, Job* job, Pass todo, double complex factor) noexcept nogil:
-    job.todo, job.factor = todo, factor
-    return (<double complex*>team.run(pass_share, job))[0]
+cdef void dot_share(Vectors* v, void* a, void* b, int rank, int size, double* sums) noexcept nogil:
+    cdef Py_ssize_t begin = share(v.n, rank, size), count = share(v.n, rank + 1, size) - begin
+    cdef double complex total
+    if v.imaginary:
+        total = dot(<double complex*>a + begin, <double complex*>b + begin, count)
+        sums[0], sums[1] = total.real, total.imag
+    else:
+        sums[0] = dot(<double*>a + begin, <double*>b + begin, count)
 
 
-cdef class State:
-    """What the recurrence carries from one call to the next, beside its vectors."""
+# A thread's share of each vector formula.
 
+cdef void r_dot_z(void* v, int rank, int size, double* sums) noexcept nogil:
+    dot_share(<Vectors*>v, (<Vectors*>v).r, (<Vectors*>v).z, rank, size, sums)
+
+
+cdef void p_dot_q(void* v, int rank, int size, double* sums) noexcept nogil:
+    dot_share(<Vectors*>v, (<Vectors*>v).p, (<Vectors*>v).q, rank, size, sums)
+
+
+cdef void turn(void* argument, int rank, int size, double* sums) noexcept nogil:
+    """p = z + βp."""
+    cdef Vectors* v = <Vectors*>argument
+    if v.imaginary:
+        turn_rows(v, v.beta, share(v.n, rank, size), share(v.n, rank + 1, size))
+    else:
+        turn_rows(v, v.beta.real, share(v.n, rank, size), share(v.n, rank + 1, size))
+
+
+cdef void step(void* argument, int rank, int size, double* sums) noexcept nogil:
+    """x += αp;  r −= αq;  sum (r, r)."""
+    cdef Vectors* v = <Vectors*>argument
+    if v.imaginary:
+        sums[0] = step_rows(v, v.alpha, share(v.n, rank, size), share(v.n, rank + 1, size)).real
+    else:
+        sums[0] = step_rows(v, v.alpha.real, share(v.n, rank, size), share(v.n, rank + 1, size))
+
+
+@cython.final
+cdef class Recurrence:
+    """CG on A x = r from x = 0.
+
+    The rows of `vectors` are x, r, p, q and, given M, z; all but r are zero. `reduce`, unless None,
+    sums an array over all the processes that hold parts of the vectors.
+    """
+
+    cdef Product A, M
+    cdef object reduce, vectors
+    cdef Vectors v
     cdef double complex rho, previous_rho
+    cdef bint knows_rho
     cdef Watch watch
     cdef readonly double estimate
     cdef readonly bint singular, diverged
 
-    def __init__(self, double norm):
+    def __init__(self, Product A not None, Product M, reduce, vectors, double norm):
+        cdef char* data = <char*>address(vectors)
+        cdef Py_ssize_t n = vectors.shape[1], row = n * vectors.itemsize
+        self.A, self.M, self.reduce, self.vectors = A, M, reduce, vectors
+        self.v = Vectors(n, vectors.dtype.kind == "c", 0, 0, data, data + row,
+                         data + (1 if M is None else 4) * row, data + 2 * row, data + 3 * row)
         self.estimate, self.watch = norm, Watch(norm, 0, 0, 0)
-        self.rho, self.previous_rho = NAN, 0
 
     @property
     def lowest(self):
         return self.watch.lowest
 
+    def iterate(self, Py_ssize_t iterations, double target, int workers):
+        """Take up to `iterations` steps, until ‖r‖ ≤ target or they fail. Return how many."""
+        cdef Team team = Team(workers)
+        cdef double complex pq, rr
+        cdef Py_ssize_t done = 0
+        with nogil:
+            while done < iterations:
+                if not self.knows_rho:
+                    self.precondition(team)                # z = Mr;  ρ = (r, z)
+                    self.total(&self.rho, NULL)
+                self.v.beta = self.rho / self.previous_rho if self.previous_rho != 0 else 0
+                team.run(turn, &self.v)                    # p = z + βp
+                self.A.apply(team, self.v.p, self.v.q)     # q = Ap
+                pq = self.sum(team, p_dot_q)
+                self.total(&pq, NULL)
+                self.singular = pq == 0 or self.rho == 0
+                if self.singular:
+                    break
+                self.v.alpha = self.rho / pq
+                rr = self.sum(team, step)                  # x += αp;  r −= αq
+                done += 1
 
-def iterate(State state, Product A, Product M, reduce, scalar[:, ::1] vectors,
-            Py_ssize_t iterations, double target, int workers):
-    """Take up to `iterations` steps, until ‖r‖ ≤ target or the recurrence fails.
+                # The next ρ is put off, in case this step was the last, unless it comes free or
+                # can share a message.
+                self.previous_rho, self.rho, self.knows_rho = self.rho, rr, self.M is None
+                if self.M is not None and self.reduce is not None:
+                    self.precondition(team)
+                self.total(&rr, &self.rho)
+                self.estimate = sqrt(rr.real)
+                self.diverged = has_diverged(
+                    &self.watch, self.estimate, abs(self.previous_rho), abs(self.v.beta), abs(pq))
+                if self.diverged or self.estimate <= target:
+                    break
+        return done
 
-    The rows of `vectors` are x, r, p, q and, given M, z. `reduce`, unless None, sums an array
-    over all the processes that hold parts of the vectors. Return the steps taken.
-    """
-    cdef Team team = Team(workers)
-    cdef Job job
-    cdef bint preconditioned = M is not None, distributed = reduce is not None
-    cdef double complex pq, rr, beta
-    cdef Py_ssize_t done = 0
-    job.n, job.imaginary = vectors.shape[1], scalar is not double
-    job.x = job.r = job.p = job.q = job.z = NULL
-    if job.n:
-        job.x, job.r, job.p, job.q = &vectors[0, 0], &vectors[1, 0], &vectors[2, 0], &vectors[3, 0]
-        job.z = &vectors[4 if preconditioned else 1, 0]
-    with nogil:
-        while done < iterations:
-            if isnan(state.rho.real):
-                if preconditioned:
-                    M.apply(team, job.r, job.z)
-                state.rho = run(team, &job, ALIGNMENT, 0)
-                if distributed:
-                    with gil:
-                        state.rho, = reduce(np.array([state.rho]))
-            beta = state.rho / state.previous_rho if state.previous_rho != 0 else 0
-            run(team, &job, DIRECTION, beta)             # p = z + βp
-            A.apply(team, job.p, job.q)                  # q = Ap
-            pq = run(team, &job, CURVATURE, 0)
-            if distributed:
-                with gil:
-                    pq, = reduce(np.array([pq]))
-            state.singular = pq == 0 or state.rho == 0
-            if state.singular:
-                break
-            rr = run(team, &job, STEP, state.rho / pq)   # x += αp, r −= αq
-            done += 1
+    cdef int precondition(self, Team team) except -1 nogil:
+        if self.M is not None:
+            self.M.apply(team, self.v.r, self.v.z)
+        self.rho, self.knows_rho = self.sum(team, r_dot_z), True
+        return 0
 
-            # ρ = (r, Mr) is put off, in case this step was the last, unless it can share a message.
-            state.previous_rho, state.rho = state.rho, NAN if preconditioned else rr
-            if distributed:
-                if preconditioned:
-                    M.apply(team, job.r, job.z)
-                    state.rho = run(team, &job, ALIGNMENT, 0)
-                with gil:
-                    rr, state.rho = reduce(np.array([rr, state.rho]))
-            state.estimate = sqrt(rr.real)
-            state.diverged = has_diverged(
-                &state.watch, state.estimate, abs(state.previous_rho), abs(beta), abs(pq))
-            if state.diverged or state.estimate <= target:
-                break
-    return done
+    cdef inline double complex sum(self, Team team, task formula) noexcept nogil:
+        return (<double complex*>team.run(formula, &self.v))[0]
+
+    cdef int total(self, double complex* a, double complex* b) except -1 nogil:
+        """Turn this process's parts of a and, unless NULL, of b into the sums over all."""
+        if self.reduce is not None:
+            with gil:
+                if b == NULL:
+                    a[0], = self.reduce(np.array([a[0]]))
+                else:
+                    a[0], b[0] = self.reduce(np.array([a[0], b[0]]))
+        return 0

@@ -9,6 +9,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
 from .buffers cimport address
+from .lines cimport Lines, lines_of
 from .numbers cimport index, scalar, stored
 from .team cimport share
 
@@ -55,11 +56,8 @@ cdef class CalledProduct(Product):
 
 
 cdef struct Job:
-    Py_ssize_t n
-    bint transposed, wide_index, single, imaginary
-    const void* indptr
-    const void* indices
-    const void* data
+    Lines A
+    bint transposed
     const void* x
     void* y
 
@@ -67,20 +65,20 @@ cdef struct Job:
 cdef void multiply_lines(Job* job, const index* indptr, const stored* data, const scalar* x,
                          int rank, int size) noexcept nogil:
     # The sums run in SciPy's order, so a user's own b − A @ x agrees with ours.
-    cdef const index* indices = <const index*>job.indices
+    cdef const index* indices = <const index*>job.A.indices
     cdef scalar* y = <scalar*>job.y
     cdef scalar total
     cdef Py_ssize_t i, k
     if scalar is not double or stored is float or stored is double:
         if not job.transposed:
-            for i in range(share(job.n, rank, size), share(job.n, rank + 1, size)):
+            for i in range(share(job.A.n, rank, size), share(job.A.n, rank + 1, size)):
                 total = 0
                 for k in range(indptr[i], indptr[i + 1]):
                     total = total + <scalar>data[k] * x[indices[k]]
                 y[i] = total
         elif rank == 0:
-            memset(y, 0, job.n * sizeof(scalar))
-            for i in range(job.n):
+            memset(y, 0, job.A.n * sizeof(scalar))
+            for i in range(job.A.n):
                 for k in range(indptr[i], indptr[i + 1]):
                     y[indices[k]] = y[indices[k]] + <scalar>data[k] * x[i]
 
@@ -88,22 +86,22 @@ cdef void multiply_lines(Job* job, const index* indptr, const stored* data, cons
 cdef void multiply_by_type(Job* job, const index* indptr, int rank, int size) noexcept nogil:
     cdef const double* x = <const double*>job.x
     cdef const double complex* z = <const double complex*>job.x
-    if job.imaginary and job.single:
-        multiply_lines(job, indptr, <const float complex*>job.data, z, rank, size)
-    elif job.imaginary:
-        multiply_lines(job, indptr, <const double complex*>job.data, z, rank, size)
-    elif job.single:
-        multiply_lines(job, indptr, <const float*>job.data, x, rank, size)
+    if job.A.imaginary and job.A.single:
+        multiply_lines(job, indptr, <const float complex*>job.A.data, z, rank, size)
+    elif job.A.imaginary:
+        multiply_lines(job, indptr, <const double complex*>job.A.data, z, rank, size)
+    elif job.A.single:
+        multiply_lines(job, indptr, <const float*>job.A.data, x, rank, size)
     else:
-        multiply_lines(job, indptr, <const double*>job.data, x, rank, size)
+        multiply_lines(job, indptr, <const double*>job.A.data, x, rank, size)
 
 
 cdef void multiply_share(void* argument, int rank, int size, double* sums) noexcept nogil:
     cdef Job* job = <Job*>argument
-    if job.wide_index:
-        multiply_by_type(job, <const int64_t*>job.indptr, rank, size)
+    if job.A.wide_index:
+        multiply_by_type(job, <const int64_t*>job.A.indptr, rank, size)
     else:
-        multiply_by_type(job, <const int32_t*>job.indptr, rank, size)
+        multiply_by_type(job, <const int32_t*>job.A.indptr, rank, size)
 
 
 cdef class SparseProduct(Product):
@@ -114,14 +112,7 @@ cdef class SparseProduct(Product):
 
     def __init__(self, indptr, indices, data, bint transposed):
         self.arrays = indptr, indices, data
-        self.job.n, self.job.transposed = len(indptr) - 1, transposed
-        self.job.wide_index = indptr.itemsize == 8
-        self.job.single, self.job.imaginary = data.dtype.char in "fF", data.dtype.kind == "c"
-        self.job.indptr, self.job.indices = address(indptr), address(indices)
-        self.job.data = address(data)
-
-    def __reduce__(self):
-        return SparseProduct, (*self.arrays, self.job.transposed)
+        self.job.A, self.job.transposed = lines_of(indptr, indices, data), transposed
 
     cdef int apply(self, Team team, const void* x, void* y) except -1 nogil:
         cdef Job job = self.job

@@ -1,12 +1,18 @@
 from .._types import Array
 
 def norm(v: Array) -> float: ...
-def scan_rows(
-    indptr: Array, indices: Array, data: Array, diagonal: Array
+def certify(
+    indptr: Array,
+    indices: Array,
+    data: Array,
+    diagonal: Array,
+    cursor: Array,
+    rounding: float,
+    dominance: float,
+) -> tuple[float, float, bool, bool] | None: ...
+def scan(
+    indptr: Array, indices: Array, data: Array, width: int, diagonal: Array | None
 ) -> tuple[str | None, int]: ...
 def unequal_pair(
-    indptr: Array, indices: Array, data: Array, diagonal: Array, tolerance: float, cursor: Array
+    indptr: Array, indices: Array, data: Array, sizes: Array, cursor: Array, rounding: float
 ) -> tuple[int, int] | None: ...
-def mark_sides(
-    indptr: Array, indices: Array, data: Array, transposed: bool, left: Array, right: Array
-) -> None: ...

@@ -1,173 +1,203 @@
-"""Read-only checks of vectors and of compressed sparse rows."""
+"""Whether input is valid: vectors, and compressed sparse rows. Nothing here changes it."""
 
-from libc.math cimport INFINITY, fabs, frexp, ldexp, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
 
+from .buffers cimport address
+from .lines cimport Lines, first_of, index_at, lines_of, size_at, value_at
+from .norms cimport euclidean_norm
 from .numbers cimport index, stored
+from .traits cimport is_fixed, sums_to_zero
+
+
+def norm(v):
+    """The Euclidean norm of a contiguous array in double precision, with no overflow on the way."""
+    cdef const double* data = <const double*>address(v)
+    cdef Py_ssize_t count = v.nbytes // sizeof(double)
+    cdef double result
+    with nogil:
+        result = euclidean_norm(data, count)
+    return result
 
 
 cdef inline double size(stored z) noexcept nogil:
-    """|z| within a factor √2, with no square to overflow."""
     if stored is float or stored is double:
         return fabs(z)
     else:
         return fabs(z.real) + fabs(z.imag)
 
 
-cdef double sum_of_squares(const double[::1] v, double scale) noexcept nogil:
-    cdef double part[4]
-    cdef Py_ssize_t i, k, whole = v.shape[0] // 4 * 4
-    part[:] = [0, 0, 0, 0]
-    for i in range(0, whole, 4):
-        for k in range(4):
-            part[k] += (scale * v[i + k]) ** 2
-    for i in range(whole, v.shape[0]):
-        part[0] += (scale * v[i]) ** 2
-    return (part[0] + part[1]) + (part[2] + part[3])
+cdef inline double mismatch(stored a, stored b) noexcept nogil:
+    """The size of a − conj(b)."""
+    if stored is float or stored is double:
+        return size(a - b)
+    else:
+        return size(a - b.conjugate())
 
 
-def norm(const double[::1] v):
-    """The Euclidean norm, whatever the scale. It is finite only if all entries are."""
-    cdef double total, largest = 0
-    cdef int exponent = 0
-    cdef Py_ssize_t i
+cdef inline bint alike(double gap, double entry, double d, double e,
+                       double rounding) noexcept nogil:
+    """Whether an entry mirrors another but for rounding, given the sizes of their diagonals."""
+    return gap <= rounding * max(entry, sqrt(d) * sqrt(e))
+
+
+cdef struct Certificate:
+    Lines A
+    Py_ssize_t entries
+    double rounding, dominance
+    void* diagonal
+    void* cursor
+    double least, most
+    bint has_fixed, may_begin_floating, may_end_floating
+
+
+cdef double diagonal_size(const Lines* A, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
+    """The size of row i's first entry from k on that is not left of the diagonal. It has one."""
+    while index_at(A, k) < i:
+        k += 1
+    return size_at(A, k)
+
+
+cdef bint certify_rows(Certificate* c, const index* indptr, const stored* data) noexcept nogil:
+    # Rows are read downward, so the mirror images of the lower entries come in the order in which
+    # each earlier row stores them. `cursor` keeps the place in those rows. An upper entry that
+    # mirrors a valid lower one is valid too, so it needs no other check.
+    cdef const index* indices = <const index*>c.A.indices
+    cdef index* cursor = <index*>c.cursor
+    cdef stored* diagonal = <stored*>c.diagonal
+    cdef Py_ssize_t i, j, k, m, previous, end = 0
+    cdef double lower, gap, d, rounding = c.rounding
+    for i in range(c.A.n):
+        k, end, previous, lower = end, indptr[i + 1], -1, 0
+        if not k < end <= c.entries or indices[end - 1] < i:
+            return False
+        while indices[k] < i:
+            j = indices[k]
+            if j <= previous or indices[cursor[j]] != i:
+                return False
+            m, previous = cursor[j], j
+            cursor[j], gap = m + 1, mismatch(data[k], data[m])
+            lower += size(data[k])
+            if not gap <= rounding * size(data[k]):
+                if not alike(gap, 0, size(diagonal[j]), diagonal_size(&c.A, i, k), rounding):
+                    return False
+            k += 1
+        cursor[i], diagonal[i], d = k + 1, data[k], size(data[k])
+        if indices[k] != i or not lower + d < INFINITY or mismatch(data[k], data[k]) > rounding * d:
+            return False
+        d = value_at(&c.A, k).real
+        c.least, c.most = min(c.least, d), max(c.most, d)
+        if lower <= c.dominance * fabs(d) and not c.has_fixed:
+            c.has_fixed = is_fixed(&c.A, i, fabs(d), c.dominance)
+        if lower == 0 and not c.may_begin_floating:
+            c.may_begin_floating = sums_to_zero(&c.A, i)
+        if (k + 1 == end or data[end - 1] == 0) and not c.may_end_floating:
+            c.may_end_floating = sums_to_zero(&c.A, i)
+    for i in range(c.A.n):
+        if cursor[i] != indptr[i + 1]:
+            return False
+    return True
+
+
+cdef bint certify_by_type(Certificate* c, const index* indptr) noexcept nogil:
+    if c.A.imaginary and c.A.single:
+        return certify_rows(c, indptr, <const float complex*>c.A.data)
+    if c.A.imaginary:
+        return certify_rows(c, indptr, <const double complex*>c.A.data)
+    if c.A.single:
+        return certify_rows(c, indptr, <const float*>c.A.data)
+    return certify_rows(c, indptr, <const double*>c.A.data)
+
+
+def certify(indptr, indices, data, diagonal, cursor, double rounding, double dominance):
+    """All checks of a square matrix in one pass, for the usual case. Return None for any other.
+
+    The usual matrix is valid, finite, sorted and Hermitian, with a symmetric pattern and every
+    diagonal entry stored. Then `diagonal` is filled. Return its least and greatest entry, whether
+    some row is fixed, and whether some component may be floating; see traits.pyx. `cursor` is
+    scratch like indptr. Only indptr's length is taken on trust.
+    """
+    cdef Certificate c = Certificate(
+        lines_of(indptr, indices, data), min(len(indices), len(data)), rounding, dominance,
+        address(diagonal), address(cursor), INFINITY, -INFINITY, False, False, False)
+    cdef bint usual
+    if first_of(&c.A, 0) != 0:
+        return None
     with nogil:
-        total = sum_of_squares(v, 1)
-        if total < 1e-250 or total == INFINITY:
-            for i in range(v.shape[0]):
-                largest = max(largest, fabs(v[i]))
-            if 0 < largest < INFINITY:
-                frexp(largest, &exponent)
-                exponent = max(exponent, -1000)
-                total = sum_of_squares(v, ldexp(1, -exponent))
-    return ldexp(sqrt(total), exponent)
+        if c.A.wide_index:
+            usual = certify_by_type(&c, <const int64_t*>c.A.indptr)
+        else:
+            usual = certify_by_type(&c, <const int32_t*>c.A.indptr)
+    if usual:
+        return c.least, c.most, c.has_fixed, c.may_begin_floating and c.may_end_floating
 
 
-cdef Py_ssize_t first_not_finite(const stored[::1] data, Py_ssize_t count) noexcept nogil:
-    """Where the first NaN or infinity among `count` entries lies, or −1."""
-    cdef stored part[8]
-    cdef stored zero = 0
-    cdef Py_ssize_t i, k, whole = count // 8 * 8
-    for k in range(8):
-        part[k] = 0
-    for i in range(0, whole, 8):
-        for k in range(8):
-            part[k] = part[k] + zero * data[i + k]  # A NaN unless the entry is finite.
-    for k in range(8):
-        if part[k] != 0:
-            whole = 0
-    for i in range(whole, count):
-        if zero * data[i] != 0:
-            return i
-    return -1
-
-
-def scan_rows(const index[::1] indptr, const index[::1] indices, const stored[::1] data,
-              stored[::1] diagonal):
-    """Check the rows in turn, and copy sorted rows' diagonal entries into the zeros of `diagonal`.
+def scan(indptr, indices, data, Py_ssize_t width, diagonal):
+    """Check rows of `width` columns, and copy their diagonal entries to `diagonal` unless None.
 
     Return the first fault, "indptr", "indices" or "data", with its row; else "unsorted" if some
     row's columns do not strictly rise; else None. Only indptr's length is taken on trust.
     """
-    cdef Py_ssize_t n = diagonal.shape[0], i = 0, k, begin, end = indptr[0], middle, previous
-    cdef Py_ssize_t entries = min(indices.shape[0], data.shape[0]), falls, bad = -1
-    cdef bint unsorted = False, outside = False, broken = end != 0
+    cdef Lines A = lines_of(indptr, indices, data)
+    cdef char* copies = NULL if diagonal is None else <char*>address(diagonal)
+    cdef Py_ssize_t entries = min(len(indices), len(data)), itemsize = data.itemsize
+    cdef Py_ssize_t i = 0, j, k, begin, end = first_of(&A, 0), previous
+    cdef bint unsorted = False, outside = False, infinite = False, broken = end != 0
+    cdef double complex z
     with nogil:
-        while i < n and not broken:
-            begin, end = end, indptr[i + 1]
+        while i < A.n and not broken:
+            begin, end, previous = end, first_of(&A, i + 1), -1
             broken = not begin <= end <= entries
-            if broken:
+            for k in range(begin, begin if broken else end):
+                j, z = index_at(&A, k), value_at(&A, k)
+                unsorted |= j <= previous
+                outside |= <size_t>j >= <size_t>width
+                infinite |= (isfinite(z.real) == 0) | (isfinite(z.imag) == 0)
+                previous = j
+                if j == i and copies != NULL:
+                    memcpy(copies + i * itemsize, <const char*>A.data + k * itemsize, itemsize)
+            if broken or outside or infinite:
                 break
-            previous, falls, middle = -1, 0, begin
-            for k in range(begin, end):
-                falls += indices[k] <= previous
-                middle += indices[k] < i
-                previous = indices[k]
-            if falls or previous >= n:
-                unsorted = True
-                for k in range(begin, end):
-                    outside |= not 0 <= indices[k] < n
-                if outside:
-                    break
-            if middle < end and indices[middle] == i:
-                diagonal[i] = data[middle]
             i += 1
-        if not (broken or outside):
-            bad = first_not_finite(data, end)
-            while bad >= 0 and indptr[i] > bad:
-                i -= 1
-    if broken or outside or bad >= 0:
+    if broken or outside or infinite:
         return "indptr" if broken else "indices" if outside else "data", i
     return "unsorted" if unsorted else None, i
 
 
-cdef inline bint mirrors(stored a, stored b) noexcept nogil:
-    if stored is float or stored is double:
-        return a == b
-    else:
-        return a == b.conjugate()
+cdef inline bint differ(const Lines* A, Py_ssize_t k, double complex mirror, double d, double e,
+                        double rounding) noexcept nogil:
+    cdef double gap = mismatch(value_at(A, k), mirror)
+    return gap != 0 and not alike(gap, size_at(A, k), d, e, rounding)
 
 
-cdef inline bint differ(stored a, stored b, stored d, stored e, double tolerance) noexcept nogil:
-    """Whether a and conj(b), in the rows with diagonal entries d and e, differ beyond rounding."""
-    if stored is not float and stored is not double:
-        b = b.conjugate()
-    return a != b and size(a - b) > tolerance * max(size(a), sqrt(size(d)) * sqrt(size(e)))
-
-
-def unequal_pair(const index[::1] indptr, const index[::1] indices, const stored[::1] data,
-                 const stored[::1] diagonal, double tolerance, index[::1] cursor):
+def unequal_pair(indptr, indices, data, sizes, cursor, double rounding):
     """Find (i, j) with A[i, j] unlike conj(A[j, i]) in checked, sorted rows, or return None.
 
-    Rows are read downward, so the mirror images of the lower entries come in the order in which
-    each earlier row stores them. `cursor`, of length n, keeps the place in those rows.
+    `sizes` holds the diagonal's as doubles, and `cursor` is scratch: n integers like pointers.
     """
-    cdef Py_ssize_t n = diagonal.shape[0], i, j, k, m, column
-    cdef stored zero = 0, mirror
-    with nogil:
-        for i in range(n):
-            k = indptr[i]
-            cursor[i] = k
-            while k < indptr[i + 1] and indices[k] <= i:
-                j = indices[k]
-                m = k if j == i else cursor[j]
-                if j < i and m < indptr[j + 1] and indices[m] == i and mirrors(data[k], data[m]):
-                    cursor[j], k = m + 1, k + 1
-                    continue
-                while m < indptr[j + 1] and indices[m] < i:
-                    column = indices[m]
-                    if differ(data[m], zero, diagonal[j], diagonal[column], tolerance):
-                        with gil:
-                            return j, column
-                    m += 1
-                mirror = zero
-                if m < indptr[j + 1] and indices[m] == i:
-                    mirror = data[m]
-                    m += 1
-                cursor[j] = m
-                if differ(data[k], mirror, diagonal[i], diagonal[j], tolerance):
-                    with gil:
-                        return i, j
-                k += 1
-            cursor[i] = k
-        for j in range(n):
-            for m in range(cursor[j], indptr[j + 1]):
-                column = indices[m]
-                if differ(data[m], zero, diagonal[j], diagonal[column], tolerance):
-                    with gil:
-                        return j, column
+    cdef Lines A = lines_of(indptr, indices, data)
+    cdef const double* d = <const double*>address(sizes)
+    cdef Py_ssize_t* place = <Py_ssize_t*>address(cursor)
+    cdef Py_ssize_t i, j, k, m, end
+    cdef double complex mirror
+    for i in range(A.n):
+        k = first_of(&A, i)
+        while k < first_of(&A, i + 1) and index_at(&A, k) <= i:
+            j = index_at(&A, k)
+            m, end, mirror = k if j == i else place[j], first_of(&A, j + 1), 0
+            while m < end and index_at(&A, m) < i:  # Upper entries with no mirror image.
+                if differ(&A, m, 0, d[j], d[index_at(&A, m)], rounding):
+                    return j, index_at(&A, m)
+                m += 1
+            if m < end and index_at(&A, m) == i:
+                mirror, m = value_at(&A, m), m + 1
+            if differ(&A, k, mirror, d[i], d[j], rounding):
+                return i, j
+            place[j], k = m, k + 1
+        place[i] = k
+    for j in range(A.n):
+        for m in range(place[j], first_of(&A, j + 1)):
+            if differ(&A, m, 0, d[j], d[index_at(&A, m)], rounding):
+                return j, index_at(&A, m)
     return None
-
-
-def mark_sides(const index[::1] indptr, const index[::1] indices, const stored[::1] data,
-               bint transposed, unsigned char[::1] left, unsigned char[::1] right):
-    """Mark the rows that have a nonzero left of the diagonal, and those with one right of it."""
-    cdef Py_ssize_t line, k, i, j
-    with nogil:
-        for line in range(left.shape[0]):
-            for k in range(indptr[line], indptr[line + 1]):
-                i, j = line, indices[k]
-                if transposed:
-                    i, j = j, i
-                if data[k] != 0:
-                    left[i] |= j < i
-                    right[i] |= j > i

@@ -217,7 +217,7 @@ class _Run(Run):
             done += len(now)
             self._due = later if len(later) else next(self._betas, None)
         self.estimate, self.breakdown = course.norm, course.breakdown
-        self.columns = descent.products * descent.matrix.order
+        self.columns = descent.products * descent.matrix.n_total
         return done
 
     def correction(self) -> Array:

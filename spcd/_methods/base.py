@@ -14,7 +14,7 @@ from .._system import Form, Matrix, Needs, System, arguments
 from .._types import Array
 
 
-@dataclass(frozen=True)
+@dataclass
 class Options:
     """The checked arguments of `Solver`. A method sees only those that its spec lists."""
 
@@ -23,7 +23,7 @@ class Options:
     epoch_length: int | None = None
     workers: int = 1
     near_null: Array | None = None
-    max_memory: int | None = None
+    max_memory: float | None = None
 
 
 @dataclass(eq=False)
@@ -102,6 +102,8 @@ class Method(ABC):
     ----------
     omega : float or None
         The relaxation factor in use.
+    note : str or None
+        What a result's message should say about the set-up.
     nbytes : int
         The memory that the set-up keeps.
     threads : int
@@ -116,6 +118,7 @@ class Method(ABC):
     """
 
     omega: float | None = None
+    note: str | None = None
     nbytes: int = 0
     threads: int = 1
     width: int = 1
@@ -155,6 +158,11 @@ class Spec:
     ----------
     options : tuple of str
         Those of ``M``, ``omega``, ``epoch_length`` and ``near_null`` that the method can use.
+    adjusts : bool
+        Whether the driver may solve fixed rows first, and take offsets out of x. That suits a
+        method that is there for its answer, and not one whose iterates are promised.
+    key : str or None
+        Tells this set-up from others of the same name, within one plan.
     """
 
     name: str
@@ -163,6 +171,14 @@ class Spec:
     forms: tuple[Form, ...]
     options: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
+    adjusts: bool = False
+    key: str | None = None
+
+
+def for_type(method: Method, matrix: Matrix, dtype: np.dtype) -> Method:
+    """`method`, made fit for right-hand sides of this type."""
+    fits = dtype.kind == matrix.dtype.kind or method.mixes_types
+    return method if fits else ByParts(method, matrix)
 
 
 class ByParts(Method):
@@ -194,6 +210,7 @@ class _PartsRun(Run):
         done = [run.advance(iterations, each) for run in runs if run.estimate > each]
         self.columns = sum(run.columns for run in runs)
         self.breakdown = next((run.breakdown for run in runs if run.breakdown), None)
+        self.cause = next((run.cause for run in runs if run.cause), None)
         self.lowest = math.hypot(*(run.lowest for run in runs))
         self.estimate = math.hypot(*(run.estimate for run in runs))
         if any(run.estimate > each for run in runs):

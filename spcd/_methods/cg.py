@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._kernels import cg
+from .._kernels.cg import Recurrence
+from .._kernels.product import Product
 from .._result import Status
 from .._system import Form, Matrix, Needs, SparseMatrix, System, arguments
 from .._types import Array
@@ -22,28 +23,27 @@ class ConjugateGradients(Method):
         self.mixes_types = A.form is not Form.SPARSE or options.M is not None
 
     def start(self, start: Start) -> Run:
-        return _Run(self._A, self._M, start, self.threads)
+        M = None if self._M is None else self._M.product(start.residual.dtype)
+        return CGRun(self._A, M, start, self.threads)
 
 
-class _Run(Run):
-    def __init__(self, A: Matrix, M: Matrix | None, start: Start, threads: int) -> None:
+class CGRun(Run):
+    """CG on A, preconditioned by any compiled M that takes vectors of the residual's kind."""
+
+    def __init__(self, A: Matrix, M: Product | None, start: Start, threads: int = 1) -> None:
         dtype = start.residual.dtype
-        self._matrix, self._threads = A, threads
-        self._A, self._M = A.product(dtype), None if M is None else M.product(dtype)
+        self._n, self._threads, self.estimate = A.n_total, threads, start.norm
         self._vectors = np.zeros((4 if M is None else 5, A.n), arguments.double_type(dtype))
         self._vectors[1] = start.residual
-        self._state = cg.State(start.norm)
-        self.estimate = start.norm
+        self._cg = Recurrence(A.product(dtype), M, A.reduce, self._vectors, start.norm)
 
     def advance(self, iterations: int, target: float) -> int:
-        state, reduce = self._state, self._matrix.reduce
-        done = cg.iterate(
-            state, self._A, self._M, reduce, self._vectors, iterations, target, self._threads
-        )
-        self.estimate, self.lowest = state.estimate, state.lowest
-        self.columns += (done + state.singular) * self._matrix.order
-        if state.singular or state.diverged:
-            self.breakdown = Status.DIVERGED if state.diverged else Status.NOT_POSITIVE_DEFINITE
+        cg = self._cg
+        done = cg.iterate(iterations, target, self._threads)
+        self.estimate, self.lowest = cg.estimate, cg.lowest
+        self.columns += (done + cg.singular) * self._n
+        if cg.singular or cg.diverged:
+            self.breakdown = Status.DIVERGED if cg.diverged else Status.NOT_POSITIVE_DEFINITE
         return done
 
     def correction(self) -> Array:

@@ -129,4 +129,6 @@ def _aligned_zeros(shape: tuple[int, int, int], dtype: np.dtype) -> Array:
     return spare[begin : begin + size].reshape(shape)
 
 
-SPECS = (Spec("sweep-cg", SweepCG, Needs.DEFINITE, (Form.SPARSE, Form.DENSE), ("omega",)),)
+SPECS = (
+    Spec("sweep-cg", SweepCG, Needs.DEFINITE, (Form.SPARSE, Form.DENSE), ("omega",), adjusts=True),
+)

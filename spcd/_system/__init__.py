@@ -2,7 +2,7 @@
 
 from .dense import DenseMatrix
 from .implicit import ColumnMatrix, OperatorMatrix
-from .matrix import EntryMatrix, Form, Matrix
+from .matrix import EntryMatrix, Floating, Form, Matrix
 from .sparse import SparseMatrix
 from .system import Needs, System, as_matrix, prepare
 
@@ -10,6 +10,7 @@ __all__ = [
     "ColumnMatrix",
     "DenseMatrix",
     "EntryMatrix",
+    "Floating",
     "Form",
     "Matrix",
     "Needs",

@@ -31,6 +31,8 @@ def double_type(dtype: np.dtype) -> np.dtype:
 
 def numeric_array(value: Any, name: str) -> Array:
     """`value` as an aligned array of a working type; a copy only where it has to be."""
+    if type(value) is np.ndarray and value.dtype is _NATIVE["d"] and value.flags.aligned:
+        return value
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -42,11 +44,13 @@ def numeric_array(value: Any, name: str) -> Array:
 
 def norm(v: Array) -> float:
     """The Euclidean norm of a vector, with no overflow or underflow on the way."""
-    return survey.norm(np.ascontiguousarray(v, double_type(v.dtype)).view(np.float64))
+    return survey.norm(np.ascontiguousarray(v, double_type(v.dtype)))
 
 
 def check_finite(array: Array, name: str) -> None:
     """Raise a ValueError that names the first NaN or infinity, if there is one."""
+    if array.dtype.char in "dD" and array.flags.c_contiguous and survey.norm(array) < math.inf:
+        return
     finite = np.isfinite(array)
     if not finite.all():
         place = np.unravel_index(np.argmin(finite), array.shape)
@@ -93,19 +97,43 @@ def guesses(x0: Any, B: Array, precondition: Callable[[Array], Array]) -> Array 
     return np.broadcast_to(X0, B.shape)
 
 
+def near_null_vectors(value: Any, n: int, dtype: np.dtype) -> Array:
+    """Vectors of low energy for a matrix of type `dtype`, as an (n, k) copy in double precision."""
+    vectors = _columns(value, n, "near_null")
+    if vectors.shape[1] == 0:
+        raise ValueError(f"near_null has shape {vectors.shape}; give it at least one column")
+    if vectors.dtype.kind == "c" and dtype.kind != "c":
+        raise TypeError("near_null is complex, but A is real; pass its real and imaginary parts")
+    return np.array(vectors, double_type(vectors.dtype), order="C")
+
+
+class NotANumberError(TypeError, ValueError):
+    """A TypeError that is also the ValueError which SciPy raises for ``atol=None``."""
+
+
 def _real(value: Any, name: str) -> float:
+    if type(value) is float:
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
-    if type(value) is not float and not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a real number, not {value!r}")
+    if not isinstance(value, numbers.Real):
+        raise NotANumberError(f"{name} must be a real number, not {value!r}")
     return float(value)
 
 
 def tolerance(value: Any, name: str) -> float:
-    """A finite number that is not negative."""
+    """A number that is not negative. It may be infinite."""
     value = _real(value, name)
-    if not 0 <= value < math.inf:
-        raise ValueError(f"{name} must be finite and at least 0, not {value}")
+    if not value >= 0:
+        raise ValueError(f"{name} must be at least 0, not {value}")
+    return value
+
+
+def at_least_one(value: Any, name: str) -> float:
+    """An amount that need not be whole, such as 4e9 bytes. It may be infinite."""
+    value = _real(value, name)
+    if not value >= 1:
+        raise ValueError(f"{name} must be at least 1, not {value}")
     return value
 
 

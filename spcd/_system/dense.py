@@ -8,7 +8,8 @@ import numpy as np
 from .._kernels.product import CalledProduct, Product
 from .._types import Array
 from . import arguments
-from .matrix import EntryMatrix, Form, check_square
+from .floating import floating_by_columns
+from .matrix import DOMINANCE, EntryMatrix, Floating, Form, check_square
 
 # Entries in a band of rows whose copy stays in the second-level cache, and in one that is read in
 # place and is large enough for BLAS to share among its threads.
@@ -24,7 +25,7 @@ class DenseMatrix(EntryMatrix):
 
     def __init__(self, A: Any, name: str = "A") -> None:
         array = arguments.numeric_array(A, name)
-        self.n = self.order = check_square(array.shape, name)
+        self.n = self.n_total = check_square(array.shape, name)
         self.array = array if array.flags.forc else np.ascontiguousarray(array)
         self.dtype, self.entries = array.dtype, array.size
         self.diagonal = array.diagonal().copy()
@@ -83,6 +84,12 @@ class DenseMatrix(EntryMatrix):
             lambda x: (self.array @ x.astype(dtype)).astype(double), self.n, double
         )
 
+    def exact_product(self, dtype: np.dtype) -> Product:
+        return super().product(dtype)
+
+    def stored(self) -> Array:
+        return self.array
+
     def threads(self, workers: int) -> int:
         return 1  # BLAS has threads of its own.
 
@@ -102,13 +109,35 @@ class DenseMatrix(EntryMatrix):
                 return rows.start + int(i), int(j)
         return None
 
-    def sides(self) -> tuple[Array, Array]:
-        left, right = np.zeros((2, self.n), bool)
-        for rows, _ in self._bands():
-            nonzero = self.array[rows] != 0
-            left[rows] = np.tril(nonzero, rows.start - 1).any(axis=1)
-            right[rows] = np.triu(nonzero, rows.start + 1).any(axis=1)
-        return left, right
+    def triangles(self) -> Array:
+        weights = np.zeros((2, self.n))
+        with np.errstate(over="ignore"):
+            for rows, _ in self._bands():
+                sizes = np.abs(self.array[rows])
+                weights[0, rows] = np.tril(sizes, rows.start - 1).sum(axis=1, dtype=float)
+                weights[1, rows] = np.triu(sizes, rows.start + 1).sum(axis=1, dtype=float)
+        return weights
+
+    def fixed_rows(self) -> Array | None:
+        if self.n < 2:
+            return None
+        # One entry beside the diagonal rules out most rows, so that they need not be read.
+        allowed = DOMINANCE * np.abs(self.diagonal)
+        beside = np.append(self.array.diagonal(1), self.array[-1, -2])
+        fixed = []
+        with np.errstate(over="ignore"):
+            suspects = np.flatnonzero((np.abs(beside) <= allowed) & (allowed > 0))
+            for begin in range(0, len(suspects), height := max(1, _BAND // self.n)):
+                rows = suspects[begin : begin + height]
+                sizes = np.abs(self.array[rows])
+                sizes[np.arange(len(rows)), rows] = 0
+                fixed += rows[sizes.sum(axis=1) <= allowed[rows]].tolist()
+        return np.array(fixed, np.intp) if fixed else None
+
+    def floating(self) -> Floating | None:
+        lines = self.array if self.array.flags.c_contiguous else self.array.T
+        # A first row with no zero joins all the others, so it speaks for them.
+        return floating_by_columns(lines.__getitem__, self.diagonal, not lines[0].all())
 
     def scaled(self, factor: float) -> Self:
         return type(self)(self.array * factor)

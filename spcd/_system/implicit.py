@@ -10,7 +10,8 @@ from .._column_operator import ColumnOperator
 from .._kernels.product import CalledProduct, Product
 from .._types import Array
 from . import arguments
-from .matrix import EntryMatrix, Form, Matrix, check_square
+from .floating import floating_by_columns
+from .matrix import EntryMatrix, Floating, Form, Matrix, check_square
 
 
 class OperatorMatrix(Matrix):
@@ -20,7 +21,7 @@ class OperatorMatrix(Matrix):
 
     def __init__(self, operator: LinearOperator, name: str = "A") -> None:
         self.operator = operator
-        self.n = self.order = check_square(operator.shape, name)
+        self.n = self.n_total = check_square(operator.shape, name)
         self.entries = self.n**2
         self._name = name
         dtype = operator.dtype
@@ -42,6 +43,9 @@ class OperatorMatrix(Matrix):
             )
         return np.array(y, arguments.double_type(dtype))
 
+    def stored(self) -> LinearOperator:
+        return self.operator
+
     def threads(self, workers: int) -> int:
         return 1  # The time goes to the operator, which may have threads of its own.
 
@@ -59,6 +63,9 @@ class ColumnMatrix(OperatorMatrix, EntryMatrix):
     def multiply(self, x: Array) -> Array:
         return self.operator.matvec(x.astype(arguments.double_type(x.dtype)))
 
+    def exact_product(self, dtype: np.dtype) -> Product:
+        return Matrix.product(self, dtype)
+
     def entry(self, i: int, j: int) -> complex:
         return self.operator.column(j)[i]
 
@@ -66,19 +73,26 @@ class ColumnMatrix(OperatorMatrix, EntryMatrix):
         (rows,) = np.nonzero(abs(self.diagonal.imag) > self.rounding * abs(self.diagonal))
         return (int(rows[0]), int(rows[0])) if rows.size else None
 
-    def sides(self) -> tuple[Array, Array]:
+    def triangles(self) -> Array:
         # Only the rows with a zero diagonal are read. The others count as coupled.
-        coupled = self.diagonal != 0
-        for i in np.flatnonzero(~coupled):
-            coupled[i] = self.operator.column(int(i), evict=False).any()
-        return coupled, coupled
+        weights = np.abs(self.diagonal).astype(float)
+        for i in np.flatnonzero(weights == 0):
+            weights[i] = np.abs(self.operator.column(int(i), evict=False)).max()
+        return np.array([weights, weights])
+
+    def fixed_rows(self) -> None:
+        return None
+
+    def floating(self) -> Floating | None:
+        column = partial(self.operator.column, evict=False)
+        return floating_by_columns(column, self.diagonal, False)
 
     def scaled(self, factor: float) -> Self:
         column = partial(_scaled_column, self.operator, factor)
         return type(self)(ColumnOperator(column, factor * self.diagonal, cache_bytes=0))
 
     def detached(self, rows: Array) -> Self:
-        raise AssertionError("sides() reports no boundary rows")
+        raise AssertionError("triangles() reports no boundary rows")
 
 
 def _scaled_column(operator: ColumnOperator, factor: float, i: int) -> Any:

@@ -3,7 +3,7 @@
 import enum
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,22 @@ from . import arguments
 
 # Below this many entries for each thread, waking it costs more than it saves.
 _ENTRIES_PER_THREAD = 100_000
+#: A row is fixed, like a boundary or penalty row, if its other entries add up to at most this part
+#: of its diagonal: then it all but decides its own unknown.
+DOMINANCE = 1e-3
+
+T = TypeVar("T")
+
+
+class Floating(NamedTuple):
+    """The components of a matrix's graph whose rows all sum to zero, as a Laplacian's do.
+
+    A constant on one of them is a null vector. `labels` numbers them from 0 to `number` − 1, and
+    is −1 in all other rows, zero rows included.
+    """
+
+    labels: Array
+    number: int
 
 
 class Form(enum.Enum):
@@ -31,8 +47,8 @@ class Matrix(ABC):
     ----------
     n : int
         The length of a vector in this process.
-    order : int
-        The order of the matrix: n, unless other processes hold some of its rows.
+    n_total : int
+        The rows of the matrix: n, unless other processes hold some of them.
     entries : int
         About how many numbers a product reads.
     reduce : callable or None
@@ -42,9 +58,14 @@ class Matrix(ABC):
     form: Form
     dtype: np.dtype
     n: int
-    order: int
+    n_total: int
     entries: int
     reduce: Callable[[Array], Array] | None = None
+
+    @property
+    def is_called(self) -> bool:
+        """Whether a product calls the user's code, which may take any time."""
+        return self.form is Form.OPERATOR or self.form is Form.COLUMNS
 
     @property
     def result_type(self) -> np.dtype:
@@ -59,9 +80,25 @@ class Matrix(ABC):
         """The product for compiled loops, in a solve whose solution has type `dtype`."""
         return CalledProduct(self.multiply, self.n, arguments.double_type(dtype))
 
+    def exact_product(self, dtype: np.dtype) -> Product:
+        """The product for true residuals, if `product` trades accuracy for speed."""
+        return self.product(dtype)
+
+    def stored(self) -> Any:
+        """A SciPy or NumPy object that stands for the same matrix, to be pickled."""
+        raise NotImplementedError
+
     def norm(self, v: Array) -> float:
         """The Euclidean norm of a vector."""
-        return arguments.norm(v)
+        return self.whole_norm(arguments.norm(v))
+
+    def whole_norm(self, part: float) -> float:
+        """The norm of a vector whose part in this process has this one."""
+        return part
+
+    def together(self, work: Callable[..., T], *arguments: Any) -> T:
+        """The result of local work. If it fails in one process, it does in all."""
+        return work(*arguments)
 
     def extent(self, v: Array) -> tuple[float, float]:
         """The least and the greatest entry of a real vector."""
@@ -94,9 +131,24 @@ class EntryMatrix(Matrix):
     def unequal_pair(self) -> tuple[int, int] | None:
         """Some (i, j) that shows A is not Hermitian, or None."""
 
+    def diagonal_extent(self) -> tuple[float, float]:
+        """The least and the greatest real part along the diagonal."""
+        return self.extent(self.diagonal.real)
+
     @abstractmethod
-    def sides(self) -> tuple[Array, Array]:
-        """For each row, whether it has a nonzero left of the diagonal, and right of it."""
+    def triangles(self) -> Array:
+        """Two rows: the sum of the sizes of each row's entries left of the diagonal, and right."""
+
+    def fixed_rows(self) -> Array | None:
+        """The rows here that their diagonal dominates, or None if no process has any."""
+        left, right = self.triangles()
+        sizes = np.abs(self.diagonal)
+        fixed = (left + right <= DOMINANCE * sizes) & (sizes > 0)
+        return None if self.first(fixed) is None else np.flatnonzero(fixed)
+
+    def floating(self) -> Floating | None:
+        """The floating components of a Hermitian matrix, if it has any and they can be found."""
+        return None
 
     @abstractmethod
     def scaled(self, factor: float) -> Self:

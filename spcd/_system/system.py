@@ -13,7 +13,7 @@ from .._column_operator import ColumnOperator
 from .._types import Array
 from .dense import DenseMatrix
 from .implicit import ColumnMatrix, OperatorMatrix
-from .matrix import EntryMatrix, Matrix
+from .matrix import EntryMatrix, Floating, Matrix
 from .sparse import SparseMatrix
 
 _OTHER_SOLVERS = "scipy.sparse.linalg.gmres or bicgstab"
@@ -29,7 +29,7 @@ class Needs(enum.Enum):
     DEFINITE = enum.auto()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class System:
     """The user's matrix, and the working matrix that stands in for it.
 
@@ -48,6 +48,10 @@ class System:
         Rows that fix their own unknown. The driver solves them before the method starts.
     hermitian : bool
         Whether `matrix` passed the check for symmetry.
+    fixed : ndarray or None
+        The boundary and penalty rows, whose entries of b may swamp those of the others.
+    triangle : str or None
+        "lower" or "upper" if A is triangular. If `hermitian`, it is so through boundary rows alone.
     defect : str or None
         Why the method's needs are not met, with a remedy.
     """
@@ -57,7 +61,20 @@ class System:
     factor: float = 1.0
     boundary: Array | None = None
     hermitian: bool = False
+    fixed: Array | None = None
+    triangle: str | None = None
     defect: str | None = None
+    _floating: tuple[Floating | None] | None = None
+
+    @property
+    def floating(self) -> Floating | None:
+        """The components of `matrix` whose rows sum to zero, found on first use."""
+        if self._floating is None:
+            A = self.matrix
+            self._floating = (
+                A.floating() if self.hermitian and isinstance(A, EntryMatrix) else None,
+            )
+        return self._floating[0]
 
 
 def as_matrix(A: Any, name: str = "A") -> Matrix:
@@ -76,44 +93,46 @@ def as_matrix(A: Any, name: str = "A") -> Matrix:
         return DenseMatrix(A, name)
 
 
+def as_given(A: Matrix) -> System:
+    """A with no check and no repair, for a preconditioner that approximates its inverse."""
+    return System(A, A, fixed=A.fixed_rows() if isinstance(A, EntryMatrix) else None)
+
+
 def prepare(A: Matrix, needs: Needs) -> System:
     """Bring A into the shape that a method needs, or say in `defect` why that cannot be."""
-    if not isinstance(A, EntryMatrix) or A.order == 0:
+    if not isinstance(A, EntryMatrix) or A.n_total == 0:
         return System(A, A)
     pair = A.unequal_pair()
-    least, most = A.extent(A.diagonal.real)
+    least, most = A.diagonal_extent()
     if pair is None and least > 0 and _balance(most, A.dtype) == 1:
-        return System(A, A, hermitian=True)
+        return System(A, A, hermitian=True, fixed=A.fixed_rows())
 
-    left, right = A.sides()
+    left, right = A.triangles() != 0
     coupled = left | right
-    lower, upper = (A.first(side) is not None for side in (left, right))
-    if pair is not None and lower != upper and needs is not Needs.NOTHING:
-        raise ValueError(
-            f"A is triangular: only its {'lower' if lower else 'upper'} triangle is stored. "
-            "If it stands for a symmetric matrix, mirror it with "
-            "A + A.T.conj() - scipy.sparse.diags_array(A.diagonal())"
-        )
+    lower, upper = (A.first(mask) is not None for mask in (left, right))
+    system = System(A, A, fixed=A.fixed_rows())
+    if pair is not None and lower != upper:
+        system.triangle = "lower" if lower else "upper"
 
     # Rows with only a diagonal entry are taken out if they spoil the symmetry or the sign.
-    working, boundary = A, None
-    fixed = ~coupled & (A.diagonal != 0)
-    if A.first(fixed) is not None and (pair is not None or least < 0 < most):
-        detached = A.detached(fixed)
+    working, alone = A, ~coupled & (A.diagonal != 0)
+    if A.first(alone) is not None and (pair is not None or least < 0 < most):
+        detached = A.detached(alone)
         pair = detached.unequal_pair()
         if pair is None:
-            working, boundary = detached, np.flatnonzero(fixed)
+            working, system.boundary = detached, np.flatnonzero(alone)
 
-    least, most = A.extent(working.diagonal.real)
-    defect = None if needs is Needs.NOTHING else zero_diagonal(working, coupled & ~fixed)
+    least, most = working.diagonal_extent()
+    defect = None if needs is Needs.NOTHING else zero_diagonal(working, coupled & ~alone)
     if needs is Needs.DEFINITE:
         defect = _asymmetry(A, pair) if pair else defect or _mixed_signs(working)
     factor = _balance(A.extent(np.abs(working.diagonal))[1], A.dtype)
     if needs is not Needs.NOTHING and least < 0 and most <= 0:
         factor = -factor
     if factor != 1 and defect is None:
-        working = working.scaled(factor)
-    return System(A, working, factor, boundary, pair is None, defect)
+        working, system.factor = working.scaled(factor), factor
+    system.matrix, system.hermitian, system.defect = working, pair is None, defect
+    return system
 
 
 def _balance(largest: float, dtype: np.dtype) -> float:

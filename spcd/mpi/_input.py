@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._system import arguments
-from .._system.sparse import compressed, exact_type
+from .._system.compressed import checked_csr
 from .._types import Array
 from ._group import Group
 
@@ -19,26 +19,7 @@ def checked_rows(A: Any) -> Any:
         A = arguments.numeric_array(A, "A")
     if A.ndim != 2:
         raise ValueError(f"A must hold this rank's rows, (n_local, n), but its shape is {A.shape}")
-    if not sp.issparse(A):
-        return sp.csr_array(A)
-    dtype = arguments.working_type(A.dtype, "A")
-    wide = arguments.double_type(dtype)
-    A = compressed(A, wide, "A")
-    try:
-        if A.indices.dtype.kind not in "iu" or A.indptr.dtype.kind not in "iu":
-            raise ValueError("its indices and indptr must be integers")
-        kind = sp.csr_array if A.format == "csr" else sp.csc_array
-        A = kind((np.asarray(A.data, wide), A.indices, A.indptr), shape=A.shape)
-        if (A.indptr[1:] < A.indptr[:-1]).any():
-            raise ValueError("indptr must not fall")
-        A.check_format(full_check=True)
-    except ValueError as error:
-        raise ValueError(f"A is not a valid sparse matrix: {error}") from None
-    if dtype == wide:
-        return A.tocsr()
-    A = A.tocsr(copy=True)
-    A.sum_duplicates()
-    return A.astype(exact_type(A.data, dtype))
+    return checked_csr(A if sp.issparse(A) else sp.csr_array(A), "A")
 
 
 def partition(group: Group, rows: Any, B: Array) -> tuple[Array, np.dtype, np.dtype, int]:

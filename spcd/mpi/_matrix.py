@@ -1,6 +1,7 @@
 """A sparse matrix whose rows are spread over ranks, as the serial methods and driver see it."""
 
 import math
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ import scipy.sparse as sp
 
 from .._system import EntryMatrix, Form, SparseMatrix, arguments
 from .._types import Array
-from ._group import MPI, Group
+from ._group import MPI, Group, T
 from ._halo import Halo
 
 
@@ -34,7 +35,7 @@ class DistributedMatrix(EntryMatrix):
     def __init__(self, halo: Halo, block: SparseMatrix, border: Array, coupling: Any) -> None:
         self.halo, self.block, self.border, self.coupling = halo, block, border, coupling
         self.group = halo.group
-        self.n, self.order = block.n, int(halo.starts[-1])
+        self.n, self.n_total = block.n, int(halo.starts[-1])
         self.dtype, self.diagonal, self.entries = block.dtype, block.diagonal, block.entries
         self.reduce = self.group.sum
         self.begin = int(halo.starts[self.group.rank])
@@ -53,8 +54,11 @@ class DistributedMatrix(EntryMatrix):
         y[self.border] += self.coupling @ self.halo.finish()
         return y
 
-    def norm(self, v: Array) -> float:
-        return self.group.norm(arguments.norm(v))
+    def whole_norm(self, part: float) -> float:
+        return self.group.norm(part)
+
+    def together(self, work: Callable[..., T], *arguments: Any) -> T:
+        return self.group.each(work, *arguments)
 
     def extent(self, v: Array) -> tuple[float, float]:
         ends = np.array([-v.min(initial=math.inf), v.max(initial=-math.inf)], float)
@@ -117,12 +121,12 @@ class DistributedMatrix(EntryMatrix):
             images[k] = values[known][stored]
         return images
 
-    def sides(self) -> tuple[Array, Array]:
-        left, right = self.block.sides()
+    def triangles(self) -> Array:
+        weights = self.block.triangles()
         rows, columns, data = self.outer_entries()
-        before = self.halo.ghosts[columns] < self.begin
-        left[rows[before & (data != 0)]] = right[rows[~before & (data != 0)]] = True
-        return left, right
+        after = (self.halo.ghosts[columns] > self.begin).astype(np.intp)
+        np.add.at(weights, (after, rows), np.abs(data))
+        return weights
 
     def scaled(self, factor: float) -> Self:
         block = self.group.each(self.block.scaled, factor)
@@ -156,8 +160,4 @@ def _split(
     border, indptr = np.unique(row_of, return_index=True)
     arrays = data[outer], columns, np.append(indptr, len(outer))
     coupling = sp.csr_array(arrays, shape=(len(border), len(ghosts)))
-    coupling.sum_duplicates()
-    if not (finite := np.isfinite(coupling.data)).all():
-        row = border[coupling.tocoo().row[finite.argmin()]]
-        raise ValueError(f"A must be finite, but row {row} has a NaN or infinity")
     return ghosts, block, border, coupling

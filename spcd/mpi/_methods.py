@@ -1,41 +1,39 @@
 """The serial methods, set up on a distributed matrix."""
 
 import dataclasses
+from functools import partial
 
-from .._driver import Plan
 from .._methods.arcsine import Arcsine
-from .._methods.base import Method, Options
+from .._methods.base import Method, Options, Spec
 from .._methods.cg import ConjugateGradients
 from .._methods.descent import Descent, FusedDescent
-from .._system import Needs, System
+from .._system import Form, Needs, System
 from .._types import Array
 from ._matrix import DistributedMatrix
 from ._sweeps import LocalPreconditioner, relaxation, sweeps
 
-#: What each method asks of A, and the one of M and omega that it can use.
-TABLE = {
-    "sweep-cg": (Needs.DEFINITE, "omega"),
-    "cg": (Needs.NOTHING, "M"),
-    "arcsine": (Needs.DEFINITE, "M"),
-}
+
+def _set_up(kind: type[Method], system: System, options: Options) -> Method:
+    method = system.matrix.together(kind, system, options)
+    # The product takes complex vectors, so a complex b is not split into two solves.
+    method.mixes_types = True
+    return method
 
 
-def plan(name: str, system: System, options: Options, note: str | None = None) -> Plan:
-    """Set up a method of `TABLE`. Columns take turns, because they share the communicator."""
+def _with_local_M(kind: type[Method], system: System, options: Options) -> Method:
+    assert isinstance(system.matrix, DistributedMatrix)
+    M = options.M and LocalPreconditioner(system.matrix, options.M.multiply)
+    return _set_up(kind, system, dataclasses.replace(options, M=M))
+
+
+def _sweep_cg(system: System, options: Options) -> Method:
     A = system.matrix
     assert isinstance(A, DistributedMatrix)
-    omega, M = None, options.M
-    if name == "sweep-cg":
-        omega = options.omega or relaxation(A)
-        M = sweeps(A, omega, options.workers)
-    elif M is not None:
-        M = LocalPreconditioner(A, M.multiply)
-    options = dataclasses.replace(options, M=M)
-    kind: type[Method] = _Arcsine if name == "arcsine" else ConjugateGradients
-    method = A.group.each(kind, system, options)
-    # The product takes complex vectors, so a complex b is not split into two solves.
-    method.omega, method.mixes_types = omega, True
-    return Plan(name, system, method, 1, note)
+    omega = options.omega or relaxation(A)
+    M = sweeps(A, omega, options.workers)
+    method = _set_up(ConjugateGradients, system, dataclasses.replace(options, M=M))
+    method.omega = omega
+    return method
 
 
 class _Arcsine(Arcsine):
@@ -58,3 +56,12 @@ class _HaloDescent(FusedDescent):
             A.halo.start(self.z)
             super()._steps(betas[k : k + 1])
             self.z[A.border] -= weights / beta * (A.coupling @ A.halo.finish())
+
+
+_SPARSE = (Form.SPARSE,)
+#: The table of the methods that run on ranks.
+SPECS = (
+    Spec("sweep-cg", _sweep_cg, Needs.DEFINITE, _SPARSE, ("omega",), adjusts=True),
+    Spec("cg", partial(_with_local_M, ConjugateGradients), Needs.NOTHING, _SPARSE, ("M",)),
+    Spec("arcsine", partial(_with_local_M, _Arcsine), Needs.DEFINITE, _SPARSE, ("M",)),
+)

@@ -1,6 +1,5 @@
 """The door to a distributed solve."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -8,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._driver import Plan, Settings, drive
-from .._methods import canonical_name
+from .._driver import Settings, drive
+from .._methods import canonical_name, find
 from .._methods.base import Options
+from .._plan import Plan
 from .._result import SolveResult
-from .._system import System, arguments, as_matrix, prepare
+from .._system import Form, arguments, as_matrix
 from .._types import Array
 from .._warn import warn
 from . import _input, _methods
@@ -63,12 +63,12 @@ def solve(
     """
     with Group(MPI.COMM_WORLD if comm is None else comm) as group:
         rows = group.each(_input.checked_rows, A_rows)
-        n, order = rows.shape
+        n, n_total = rows.shape
         B = group.each(arguments.right_hand_sides, b_rows, n, rows.dtype)
         options = group.each(_options, n, M, omega, workers)
         name = group.each(_name, method, options)
         settings = group.each(
-            Settings.checked, order, rtol, atol, maxiter, callback, rng, history, False
+            Settings.checked, n_total, rtol, atol, maxiter, callback, rng, history
         )
         starts, A_type, x_type, k = _input.partition(group, rows, B)
         _input.agree(
@@ -83,11 +83,10 @@ def solve(
             X0 = np.zeros_like(B)
         if watched:
             shared = functools.partial(group.each, callback or (lambda _: None))
-            settings = dataclasses.replace(settings, callback=shared)
+            settings = settings._replace(callback=shared)
         A = DistributedMatrix.from_rows(group, starts, rows, A_type)
         del rows
-        plan, fall_back = _plans(A, name, options)
-        return drive(plan, B, X0, settings, fall_back)
+        return drive(Plan(A, name, options, _methods.SPECS), B, X0, settings)
 
 
 def _options(n: int, M: Any, omega: Any, workers: Any) -> Options:
@@ -99,20 +98,15 @@ def _options(n: int, M: Any, omega: Any, workers: Any) -> Options:
 
 
 def _name(method: Any, options: Options) -> str:
-    """A name in the table of methods, or "auto" if the solve may turn to plain cg."""
-    name = canonical_name(method)
+    """The canonical name, once the ranks' table is known to have it with these options."""
+    name, names = canonical_name(method), [spec.name for spec in _methods.SPECS]
     if name == "auto":
-        if options.M is None and options.omega is None:
-            return name
-        name = "sweep-cg" if options.M is None else "cg"
-    if name not in _methods.TABLE:
+        return name
+    if name not in names:
         raise ValueError(
-            f"method {name!r} does not run on MPI; choose from auto, {', '.join(_methods.TABLE)}"
+            f"method {name!r} does not run on MPI; choose from auto, {', '.join(names)}"
         )
-    for option in ("M", "omega"):
-        if getattr(options, option) is not None and option != _methods.TABLE[name][1]:
-            raise ValueError(f"method {name!r} cannot use {option}; leave it out")
-    return name
+    return find(name, Form.SPARSE, options, _methods.SPECS).name
 
 
 def _guesses(x0: Any, B: Array, options: Options) -> Array | None:
@@ -120,27 +114,6 @@ def _guesses(x0: Any, B: Array, options: Options) -> Array | None:
     if M and M.n and M.dtype.kind == "c" and B.dtype.kind != "c":
         raise TypeError("M is complex, but A and b are real; pass a real M or a complex b")
     return arguments.guesses(x0, B, M.multiply if M else np.asarray)
-
-
-def _plans(
-    A: DistributedMatrix, name: str, options: Options
-) -> tuple[Plan, Callable[[], Plan] | None]:
-    """The plan to begin with and, as in `spcd.Solver`, what ``"auto"`` does if it breaks down."""
-
-    def system_for(name: str) -> System:
-        return System(A, A) if options.M else prepare(A, _methods.TABLE[name][0])
-
-    def plain(note: str | None = None) -> Plan:
-        return _methods.plan("cg", system_for("cg"), options, note)
-
-    first = "sweep-cg" if name == "auto" else name
-    system = system_for(first)
-    if system.defect is None:
-        return _methods.plan(first, system, options), plain if name == "auto" else None
-    if name != "auto":
-        raise ValueError(f"method {name!r} cannot be used, because {system.defect}")
-    A.group.each(warn, f"{system.defect}. Trying plain cg, which may fail")
-    return plain(system.defect), None
 
 
 def cd_solve(
@@ -231,4 +204,6 @@ def cd_solve(
         rng=rng,
         **shared,
     )
+    if result.info < 0:
+        warn(f"cd_solve {result.message}")
     return result.x, result.info

@@ -22,7 +22,7 @@ _MOST_GHOSTS = 0.5
 def relaxation(A: DistributedMatrix) -> float:
     """One relaxation factor for all ranks: the mean over the rows of what suits each block."""
     own = A.group.each(lambda: Character.of(A.block).omega if A.n else 0.0)
-    return float(A.group.sum(np.array([own * A.n]))[0] / A.order) if A.order else 1.0
+    return float(A.group.sum(np.array([own * A.n]))[0] / A.n_total) if A.n_total else 1.0
 
 
 def sweeps(A: DistributedMatrix, omega: float, workers: int) -> Matrix:
@@ -41,7 +41,7 @@ class LocalPreconditioner(Matrix):
 
     def __init__(self, A: DistributedMatrix, apply: Callable[[Array], Array]) -> None:
         self._halo, self._apply = A.halo, apply
-        self.dtype, self.n, self.order, self.entries = A.dtype, A.n, A.order, A.entries
+        self.dtype, self.n, self.n_total, self.entries = A.dtype, A.n, A.n_total, A.entries
 
     def multiply(self, x: Array) -> Array:
         with self._halo.group.holding():

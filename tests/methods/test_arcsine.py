@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
-from support import in_forked_child, laplacian, matrix, relative_residual, tridiagonal
+from support import in_forked_child, laplacian, matrix, relative_residual, threads_of, tridiagonal
 
 import spcd
 from spcd import Solver, Status, gallery
@@ -212,7 +212,7 @@ def test_workers_give_the_serial_iterates(form, M):
     serial = Solver(A, "arcsine", M=M).solve(b)
     assert relative_residual(A, serial.x, b) <= 1e-5
     solver = Solver(A, "arcsine", M=M, workers=3)
-    assert solver._plan.method.threads == 3
+    assert threads_of(solver) == 3
     assert_array_equal(solver.solve(b).x, serial.x)
     if hasattr(os, "fork"):
         assert_array_equal(in_forked_child(lambda: solver.solve(b).x), serial.x)

@@ -43,7 +43,7 @@ def test_hermitian(form):
 
 
 def test_auto_means_cg_for_a_preconditioner_or_an_operator():
-    assert Solver(A, M=JACOBI).method == Solver(sla.aslinearoperator(A)).method == "cg"
+    assert Solver(A, M=SweepOperator(A)).method == Solver(sla.aslinearoperator(A)).method == "cg"
 
 
 def test_an_operator_may_return_or_spoil_its_argument():
@@ -64,6 +64,6 @@ def test_an_operators_error_passes_through():
 
 
 def test_a_zero_preconditioner_is_a_breakdown():
-    result = Solver(A, M=0 * JACOBI).solve(B)
+    result = Solver(A, "cg", M=0 * JACOBI).solve(B)
     assert result.status is Status.NOT_POSITIVE_DEFINITE
     assert result.info < 0 and np.isfinite(result.x).all()

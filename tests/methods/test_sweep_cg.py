@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from support import DATA, in_forked_child, matrix, relative_residual
+from support import DATA, in_forked_child, matrix, relative_residual, threads_of
 
 from spcd import Solver, Status, cd_solve, gallery
 
@@ -185,7 +185,7 @@ def test_threads_repeat_themselves_and_follow_one_thread(name, columns, method):
     serial = Solver(A, method).solve(b, maxiter=6).x
     for workers in (2, 3):
         solver = Solver(A, method, workers=workers)
-        assert solver._plan.method.threads > 1
+        assert threads_of(solver) > 1
         x = solver.solve(b, maxiter=6).x
         assert_array_equal(x, solver.solve(b, maxiter=6).x)
         assert_allclose(x, serial, rtol=1e-9, atol=1e-9)
@@ -206,7 +206,7 @@ def test_threads_in_a_callback_and_after_a_fork(method):
 
 
 def test_small_problems_stay_serial():
-    assert Solver(gallery.poisson((50, 50)), workers=-1)._plan.method.threads == 1
+    assert threads_of(Solver(gallery.poisson((50, 50)), "sweep-cg", workers=-1)) == 1
 
 
 @pytest.mark.parametrize("name", ["grid", "bcsstk17", "crystm03", "G2_circuit", "shallow_water1"])

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._system import EntryMatrix, Form, Needs, SparseMatrix, System, arguments
+from .._methods.base import Method, Options, Run, Spec, Start
+from .._methods.cg import ConjugateGradients
+from .._methods.coordinate import CoordinateDescent, CoordinateRun, Move, Pick, Rule
+from .._system import EntryMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
 from .._types import Array
 from . import working_set
-from .base import Method, Options, Run, Spec, Start
-from .cg import ConjugateGradients
-from .coordinate import CoordinateDescent, CoordinateRun, Move, Pick, Rule
 
 # Below this order, watching the steps costs more than CG's whole solve.
 _LEAST_ORDER = 128
@@ -44,21 +44,19 @@ class Handover(Method):
     def __init__(self, system: System, options: Options) -> None:
         A = system.matrix
         assert isinstance(A, EntryMatrix)
-        self.matrix, self.name = A, _first_rule(A)
-        M = _jacobi(A.diagonal.real)
-        self.cg = ConjugateGradients(system, replace(options, M=M) if M else options)
-        self._rule = None
-        if A.n >= _LEAST_ORDER:
-            move = Move.PLANE if self.name == "rescaled" else Move.LINE
-            self._rule = rule = CoordinateDescent(Rule(Pick.GREEDY, move), system, options)
-            self.nbytes, self.threads, self.uses_guess = rule.nbytes, rule.threads, rule.uses_guess
+        self.matrix, self.cg = A, _scaled_cg(system, options)
+        move = Move.LINE if A.dtype.kind == "c" else Move.PLANE
+        self._rule = rule = CoordinateDescent(Rule(Pick.GREEDY, move), system, options)
+        self.nbytes, self.threads, self.uses_guess = rule.nbytes, rule.threads, rule.uses_guess
 
     def start(self, start: Start) -> Run:
-        return _Run(self, start, self._rule.start(start) if self._rule else None)
+        return _Run(self, start, self._rule.start(start))
 
 
-def _first_rule(A: EntryMatrix) -> str:
-    return "greedy" if A.dtype.kind == "c" else "rescaled"
+def _scaled_cg(system: System, options: Options) -> Method:
+    assert isinstance(system.matrix, EntryMatrix)
+    M = _jacobi(system.matrix.diagonal.real)
+    return ConjugateGradients(system, replace(options, M=M) if M else options)
 
 
 def _jacobi(diagonal: Array) -> SparseMatrix | None:
@@ -73,9 +71,10 @@ def _jacobi(diagonal: Array) -> SparseMatrix | None:
 class _Run(Run):
     """Steps, then perhaps CG. The epoch that CG cuts short shares an iteration with its first."""
 
-    def __init__(self, method: Handover, start: Start, steps: CoordinateRun | None) -> None:
+    def __init__(self, method: Handover, start: Start, steps: CoordinateRun) -> None:
         self._method, self._start, self._steps = method, start, steps
-        self._cg = None if steps else method.cg.start(start)
+        self._cg: Run | None = None
+        self._epochs = 0
         self._before: Array | float = 0.0  # the correction that CG adds to
         self._spacing = method.matrix.n // _SAMPLES
         self._samples: list[tuple[float, float]] = []  # the work in epochs, and the digits gained
@@ -84,10 +83,10 @@ class _Run(Run):
 
     def advance(self, iterations: int, target: float) -> int:
         done = 0 if self._cg else self._step(iterations, target)
+        self._epochs += done
         if self._cg:
             done += self._cg.advance(iterations - done, target)
         run = self._cg or self._steps
-        assert run is not None
         self.estimate, self.lowest, self.breakdown = run.estimate, run.lowest, run.breakdown
         self.columns = sum(part.columns for part in (self._steps, self._cg) if part)
         return done
@@ -95,7 +94,6 @@ class _Run(Run):
     def _step(self, epochs: int, target: float) -> int:
         """Take steps for `epochs` epochs, until `target`, or until CG is due. Count the epochs."""
         run, n = self._steps, self._method.matrix.n
-        assert run is not None
         taken = 0
         while taken < epochs * n:
             to_sample = self._spacing - run.kernel.steps % self._spacing
@@ -159,13 +157,15 @@ class _Run(Run):
     def correction(self) -> Array:
         if self._cg:
             return self._before + self._cg.correction()
-        assert self._steps is not None
         return self._steps.correction()
 
     def details(self) -> dict[str, Any]:
-        return {"method": "cg" if self._cg else self._method.name}
+        return {"handover": ("cg", self._epochs)} if self._cg else {}
 
 
-def spec(A: EntryMatrix) -> Spec:
-    """The line that ``auto`` uses for A, named after the rule that it starts with."""
-    return Spec(_first_rule(A), Handover, Needs.DEFINITE, (Form.DENSE, Form.COLUMNS))
+def spec(A: Matrix) -> Spec:
+    """The line that ``auto`` iterates with on A, named after the method that it starts with."""
+    forms = Form.DENSE, Form.COLUMNS
+    if A.n < _LEAST_ORDER:
+        return Spec("cg", _scaled_cg, Needs.DEFINITE, forms, key="scaled cg")
+    return Spec("greedy" if A.dtype.kind == "c" else "rescaled", Handover, Needs.DEFINITE, forms)

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import cg
 
+from .._methods.coordinate import CoordinateRun
 from .._system import DenseMatrix, EntryMatrix
-from .coordinate import CoordinateRun
 
 # A block's solve need not be exact, because the coordinates outside it will move too.
 _RTOL, _MAXITER = 1e-4, 30

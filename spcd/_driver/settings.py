@@ -1,0 +1,64 @@
+"""The arguments of a solve, beside b and x0."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .._plan import Demand
+from .._system import arguments
+from .._types import Array
+
+# A caller who allows fewer iterations than this is after the iterates, as in a smoother.
+_FEW_ITERATIONS = 50
+
+
+class Settings(NamedTuple):
+    """The checked arguments of `Solver.solve`, and the solves that are expected in all."""
+
+    rtol: float
+    atol: float
+    maxiter: int
+    callback: Callable[[Array], object] | None
+    rng: np.random.Generator | None
+    history: bool
+    progress: bool
+    solves: float
+
+    @classmethod
+    def checked(
+        cls,
+        n: int,
+        rtol: Any = 1e-5,
+        atol: Any = 0.0,
+        maxiter: Any = None,
+        callback: Any = None,
+        rng: Any = None,
+        history: bool = False,
+        progress: bool = False,
+        solves: float = 1,
+    ) -> Self:
+        """Check the arguments for a matrix of n rows."""
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a function of xk, not {callback!r}")
+        return cls(
+            arguments.tolerance(rtol, "rtol"),
+            arguments.tolerance(atol, "atol"),
+            max(10 * n, 10_000) if maxiter is None else arguments.count(maxiter, "maxiter"),
+            callback,
+            None if rng is None else arguments.generator(rng),
+            history,
+            progress,
+            solves,
+        )
+
+    def demand(
+        self,
+        columns: int,
+        reduction: float,
+        residual: Array | None = None,
+        report: Callable[[float], None] | None = None,
+    ) -> Demand:
+        """What the plan must know of a solve with these settings."""
+        counted = self.maxiter < _FEW_ITERATIONS or self.rtol == self.atol == 0
+        return Demand(self.solves * columns, counted, reduction, residual, report)

@@ -1,0 +1,78 @@
+"""The inverse of a solver's matrix, as a LinearOperator."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
+
+from ._driver import Settings
+from ._system import EntryMatrix, Form
+from ._types import Array
+
+if TYPE_CHECKING:
+    from ._solver import Solver
+
+
+class Inverse(LinearOperator):
+    """Each product is a solve with the solver's current matrix or, if `adjoint`, its adjoint."""
+
+    def __init__(self, solver: "Solver", settings: Settings, adjoint: bool = False) -> None:
+        self._solver, self._settings, self._is_adjoint = solver, settings, adjoint
+        self._transposed: tuple[object, Solver] | None = None
+        A = solver._plan.system.original
+        super().__init__(A.result_type, (A.n, A.n))
+
+    def _adjoint(self) -> "Inverse":
+        return Inverse(self._solver, self._settings, not self._is_adjoint)
+
+    def _matvec(self, x: Array) -> Array:
+        if x.size == self.shape[0]:
+            return self._matmat(x.reshape(-1, 1)).reshape(x.shape)
+        return self._matmat(x.reshape(-1, self.shape[0]).T).T.reshape(x.shape)  # a batch
+
+    def _matmat(self, X: Any) -> Array:
+        B = np.asarray(X.toarray() if sp.issparse(X) else X)
+        if B.ndim > 2:  # a batch of blocks
+            return np.stack([self._matmat(block) for block in B])
+        if B.shape[1] == 0:
+            return np.zeros(B.shape, np.promote_types(self.dtype, B.dtype))
+        return self._solve_adjoint(B) if self._is_adjoint else self._solve(self._solver, B)
+
+    def _solve(self, solver: "Solver", B: Array) -> Array:
+        # In single precision, rounding x would keep the residual above any tight tolerance.
+        result = solver._solve(B.astype(np.promote_types(B.dtype, float)), None, self._settings)
+        if not result.success:
+            raise np.linalg.LinAlgError(f"the solve failed: {result.message}")
+        dtype = np.promote_types(self.dtype, B.dtype)
+        return result.x.reshape(B.shape).astype(dtype if B.dtype.kind in "fc" else result.x.dtype)
+
+    def _solve_adjoint(self, B: Array) -> Array:
+        solver = self._solver
+        system = solver._current_plan().system
+        A, boundary = system.original, system.boundary
+        if boundary is not None:
+            # The adjoint has boundary columns, so the other unknowns can be found first.
+            assert isinstance(A, EntryMatrix)
+            inner = B.copy()
+            inner[boundary] = 0
+            X = self._solve(solver, inner)
+            coupled = (A.stored().T @ X.conj()).conj()[boundary]
+            X[boundary] = (B[boundary] - coupled) / A.diagonal[boundary, np.newaxis].conj()
+            return X
+        if system.hermitian:
+            return self._solve(solver, B)
+        if self._transposed is None or self._transposed[0] is not system:
+            self._transposed = system, solver._for_adjoint() if _has_adjoint(A) else solver
+        return self._solve(self._transposed[1], B)
+
+
+def _has_adjoint(A: Any) -> bool:
+    """Whether the adjoint is at hand and may differ. An operator without one counts as its own."""
+    if A.form is not Form.OPERATOR:
+        return A.unequal_pair() is not None
+    try:
+        A.operator.rmatvec(np.zeros(A.n, A.dtype))
+    except NotImplementedError:
+        return False
+    return True

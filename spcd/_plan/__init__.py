@@ -1,0 +1,6 @@
+"""Which method runs when: the one that was named, or all of ``auto``, serial and distributed."""
+
+from .plan import Plan
+from .route import Demand, Leg, Route, Stage, Standing
+
+__all__ = ["Demand", "Leg", "Plan", "Route", "Stage", "Standing"]

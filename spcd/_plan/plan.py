@@ -1,0 +1,179 @@
+"""A checked system, the methods that are set up on it so far, and the route of a solve."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from .. import _methods
+from .._methods.base import Method, Options, Spec
+from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System
+from .._system.system import as_given, prepare
+from .._warn import warn
+from . import rule
+from .route import Demand, Leg, Route, Stage
+
+_MIRROR = "mirror it with A + A.T.conj() - scipy.sparse.diags_array(A.diagonal())"
+
+
+class Plan:
+    """Set-ups are built on demand and kept, but no route depends on which are there.
+
+    `name` is one of `METHODS`, and `table` holds the methods that can run on A.
+
+    Attributes
+    ----------
+    only : Spec or None
+        The one method that runs, or None if ``auto`` may choose among several.
+    adjusts : bool
+        Whether the driver may solve fixed rows first, and take offsets out of x.
+    note : str or None
+        What to add to the message if a solve fails.
+    """
+
+    def __init__(
+        self, A: Matrix, name: str, options: Options, table: Sequence[Spec] = _methods.SPECS
+    ) -> None:
+        self._arguments, self._table = (name, options, table), table
+        self._stages: dict[object, Stage] = {}
+        self._earlier: dict[object, Method] = {}
+        self._lock = threading.RLock()
+        self.note: str | None = None
+
+        # Every method scales by the diagonal anyway, so such an M waits in case the checks fail.
+        self._jacobi = options.M if name == "auto" and _is_jacobi(options.M, A) else None
+        self.options = options = replace(options, M=None) if self._jacobi else options
+        self.only = self._named(A, name, options)
+        needs = self.only.needs if self.only else Needs.DEFINITE
+        self.system = as_given(A) if options.M else prepare(A, needs)
+        if needs is not Needs.NOTHING and (self.system.defect or self.system.triangle):
+            self._heed_checks(A)
+        self.adjusts = self.only is None or self.only.adjusts
+
+    def _named(self, A: Matrix, name: str, options: Options) -> Spec | None:
+        """The method that the arguments settle on, if they leave ``auto`` no choice."""
+        label = None
+        if name == "auto":
+            if options.M or A.form is Form.OPERATOR:
+                name = "cg"
+            elif options.omega or options.epoch_length:
+                name = "sweep-cg"
+            else:
+                return None
+            options = replace(options, near_null=None)  # To auto it is only a hint.
+            label = f"'auto', which here means {name!r},"
+        return _methods.find(name, A.form, options, self._table, label)
+
+    def _heed_checks(self, A: Matrix) -> None:
+        """Refuse a matrix that failed them or, for ``auto``, turn to plain cg."""
+        system = self.system
+        stored_triangle = system.triangle and not system.hermitian
+        if self._jacobi and not self.only:
+            if system.defect or stored_triangle:
+                self.only, self.system = self.last_resort(), as_given(A)
+        elif stored_triangle:
+            raise ValueError(
+                f"A is triangular: only its {system.triangle} triangle is stored. "
+                f"If it stands for a symmetric matrix, {_MIRROR}"
+            )
+        elif system.defect and self.only:
+            raise ValueError(f"method {self.only.name!r} cannot be used, because {system.defect}")
+        elif system.defect:
+            A.together(warn, f"{system.defect}. Trying plain cg, which may fail")
+            self.only, self.note = self.last_resort(), system.defect
+            self.system = prepare(A, Needs.NOTHING)
+        else:
+            A.together(
+                warn,
+                "A is triangular, and is solved as it stands, with boundary values in the rows "
+                "that have only a diagonal entry. If instead it is the stored "
+                f"{system.triangle} triangle of a symmetric matrix, {_MIRROR}",
+            )
+
+    def spec(self, name: str) -> Spec:
+        """The line of the table for this name and this form of matrix."""
+        form = self.system.matrix.form
+        return next(spec for spec in self._table if spec.name == name and form in spec.forms)
+
+    def last_resort(self) -> Spec:
+        """Plain cg, as SciPy would run it: with the user's diagonal M, if one was set aside."""
+        spec = self.spec("cg")
+        if self._jacobi is None:
+            return spec
+        return replace(spec, build=partial(_with_preconditioner, spec, self._jacobi), key="cg, M")
+
+    def stage(self, spec: Spec) -> Stage:
+        """The method of `spec`, set up but for any long part."""
+        key = spec.key or spec.name
+        if key not in self._stages:
+            with self._lock:
+                if key not in self._stages:
+                    self._stages[key] = self._set_up(spec, self._earlier.get(key))
+                    self._earlier.pop(key, None)
+        return self._stages[key]
+
+    def _set_up(self, spec: Spec, earlier: Method | None) -> Stage:
+        system, options, A = self.system, self.options, self.system.matrix
+        method = (earlier and earlier.refilled(system, options)) or spec.build(system, options)
+        # Columns get a thread each, unless a run has threads already, calls the user's code, or
+        # shares a communicator.
+        alone = A.form in (Form.SPARSE, Form.DENSE) and options.M is None and A.reduce is None
+        return Stage(spec.name, method, options.workers if alone and method.threads == 1 else 1)
+
+    def ready(self, spec: Spec, report: Callable[[float], None] | None = None) -> Stage:
+        """The method of `spec`, set up in full."""
+        stage = self.stage(spec)
+        if not stage.complete:
+            with self._lock:
+                if not stage.complete:
+                    stage.method.complete(report)
+                    stage.complete = True
+        return stage
+
+    def route(self, demand: Demand) -> Route:
+        """The legs of one solve."""
+        if self.only:
+            yield Leg(self.ready(self.only, demand.report))
+        else:
+            yield from rule.route(self, demand)
+
+    def first(self, demand: Demand) -> Spec:
+        """The method that a solve begins with, unless its right-hand side allows a shortcut."""
+        return self.only or rule.first(self, demand)
+
+    def anticipate(self, demand: Demand) -> None:
+        """Set up the first method now, unless a solve may do without it."""
+        if self.only:
+            self.ready(self.only)
+        elif not rule.may_take_shortcut(self.system):
+            next(self.route(demand))
+
+    def updated(self, A: Matrix, same_pattern: bool) -> Self:
+        """The plan for another matrix. Its set-ups keep what a common pattern decided."""
+        plan = type(self)(A, *self._arguments)
+        if same_pattern:
+            with self._lock:
+                plan._earlier = self._earlier | {k: s.method for k, s in self._stages.items()}
+        return plan
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the set-ups keep."""
+        with self._lock:
+            methods = [*self._earlier.values(), *(s.method for s in self._stages.values())]
+        return sum(method.nbytes for method in methods)
+
+
+def _is_jacobi(M: Matrix | None, A: Matrix) -> bool:
+    """Whether M is a stored diagonal beside a sparse A, in every process."""
+    if M is None or A.form is not Form.SPARSE:
+        return False
+    diagonal = isinstance(M, SparseMatrix | DenseMatrix) and not M.triangles().any()
+    return A.first(np.array([not diagonal])) is None
+
+
+def _with_preconditioner(spec: Spec, M: Matrix, system: System, options: Options) -> Method:
+    return spec.build(system, replace(options, M=M))

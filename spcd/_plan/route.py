@@ -1,0 +1,81 @@
+"""What the plan and the driver tell each other during a solve."""
+
+import sys
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from .._methods.base import Method
+from .._types import Array
+
+
+@dataclass(eq=False)
+class Stage:
+    """A method that is set up on the plan's system.
+
+    Attributes
+    ----------
+    workers : int
+        How many groups of right-hand sides may advance at once.
+    complete : bool
+        Whether `Method.complete` has been called.
+    """
+
+    name: str
+    method: Method
+    workers: int
+    complete: bool = False
+
+
+class Demand(NamedTuple):
+    """What a solve asks for.
+
+    Attributes
+    ----------
+    solves : float
+        How many right-hand sides a set-up will serve: the columns, times the solves expected.
+    counted : bool
+        Whether the caller seems to want a fixed number of iterations.
+    reduction : float
+        The part of the residual that may remain.
+    residual : ndarray or None
+        The residual to begin with, of one right-hand side. It must be read at once.
+    report : callable or None
+        Takes the share of a long set-up that is done.
+    """
+
+    solves: float
+    counted: bool
+    reduction: float
+    residual: Array | None = None
+    report: Callable[[float], None] | None = None
+
+
+class Leg(NamedTuple):
+    """Go on with `stage` for at most so many `iterations`, and then ask again.
+
+    If the stage is that of the leg before, its runs go on. Otherwise new ones start from their x,
+    or from x0 after a breakdown.
+    """
+
+    stage: Stage
+    iterations: int = sys.maxsize
+
+
+class Standing(NamedTuple):
+    """Where a leg has left the right-hand side that is furthest from its goal.
+
+    Attributes
+    ----------
+    reduction : float
+        The part of the present residual that may remain.
+    failed : bool
+        Whether the method can get no further on some right-hand side, though another might.
+    """
+
+    reduction: float
+    failed: bool
+
+
+#: The legs of one solve. It is sent the standing after each that leaves work to do.
+Route: TypeAlias = Generator[Leg, Standing, None]

@@ -1,0 +1,46 @@
+"""Foresees the solves that two plain CG steps end, so that they need no set-up.
+
+That happens where b is an eigenvector, or A has two eigenvalues. Then r is a combination of Ar and
+A²r, which a few rows can refute for far less than the steps would cost.
+"""
+
+import numpy as np
+
+from .._kernels import traits
+from .._system import SparseMatrix, System
+from .route import Demand
+
+# Below this many entries, a set-up takes hardly longer than the look at the rows.
+_LARGE = 100_000
+# The sample is this many rows, spread evenly, and their neighbours in the numbering.
+_PLACES = 4
+# It may misjudge the residual that the steps leave by this factor, and cannot see below the floor.
+_MARGIN, _FLOOR = 30, 1e-7
+
+
+def may_take_shortcut(system: System) -> bool:
+    """Whether the matrix is one on which to look for this."""
+    return isinstance(system.matrix, SparseMatrix) and system.matrix.entries >= _LARGE
+
+
+def ends_in_two_steps(system: System, demand: Demand) -> bool:
+    """Whether two steps promise the reduction that is asked for."""
+    A, r = system.matrix, demand.residual
+    if r is None or not may_take_shortcut(system):
+        return False
+    assert isinstance(A, SparseMatrix)
+    places = [int(A.n * ((k + 1) * 0.618 % 1)) for k in range(_PLACES)]
+    if not any(r[i] for i in places):
+        places.append(int(np.argmax(r != 0)))
+    rows = [min(max(i + step, 0), A.n - 1) for i in places for step in (-1, 0, 1)]
+    if A.transposed and A.dtype.kind == "c":
+        r = r.conj()
+    powers = np.empty((len(rows), 3), complex)
+    if not traits.krylov_sample(A.indptr, A.indices, A.data, r, rows, A.entries // 2, powers):
+        return True  # Rows so long make the steps themselves the cheaper test.
+    sizes = np.abs(powers).max(axis=0)
+    if not np.all((sizes > 0) & (sizes < np.inf)):
+        return False
+    sample, images = powers[:, 0] / sizes[0], powers[:, 1:] / sizes[1:]
+    left = sample - images @ np.linalg.lstsq(images, sample, rcond=None)[0]
+    return bool(np.abs(left).max() <= max(_MARGIN * demand.reduction, _FLOOR))
