@@ -59,6 +59,16 @@ def relaxed_scale(diagonal, double omega, scale):
                 s[i] = 0
 
 
+def has_zero(scale):
+    """Whether the real part of a double or complex double vector has a zero."""
+    cdef const double* s = <double*>address(scale)
+    cdef Py_ssize_t n = len(scale), step = scale.itemsize // sizeof(double), i
+    for i in range(n):
+        if s[i * step] == 0:
+            return True
+    return False
+
+
 # e is at least d − damping·(the sum below), of_upper·min(u, d) and of_diagonal·d.
 cdef struct Margins:
     double damping, of_upper, of_diagonal

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..._kernels import simd
+from ..._kernels.sweeps.diagonal import has_zero
 from ..._kernels.sweeps.tiles import Tiles
 from ..._system import SparseMatrix
 from ..._types import Array
@@ -71,7 +72,7 @@ class InPlace:
         return cls(A.indptr, A.indices)
 
     def fill(self, A: SparseMatrix, scale: Array, shift: Array | float) -> Layout | None:
-        """A's own values, or None if a row has no diagonal entry for the walk to stop at."""
-        if np.count_nonzero(A.diagonal) < A.n:
+        """A's own values, or None if a zero row may lack the entry that the walk stops at."""
+        if has_zero(scale):
             return None
         return Layout(self, (A.data, A.data), scale, shift)
