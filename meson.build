@@ -43,6 +43,7 @@ if host_machine.cpu_family() == 'x86_64'
 endif
 
 subdir('spcd/_kernels')
+subdir('spcd/_kernels/cholesky')
 subdir('spcd/_kernels/rules')
 subdir('spcd/_kernels/sweeps')
 subdir('spcd/optimize')

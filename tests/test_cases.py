@@ -24,6 +24,7 @@ from support import (
 import spcd
 from spcd import Solver, Status, cd_solve
 
+ITERATIVE = [name for name in spcd.METHODS if name != "cholesky"]
 CG_BASED = ["auto", "sweep-cg", "cg"]
 T4, B4, X4 = tridiagonal(4), np.array([1.0, 2, 3, 4]), np.array([4.0, 7, 8, 6])
 DENSE4 = T4.toarray()
@@ -516,6 +517,7 @@ def test_callbacks_cannot_harm_the_solve(method):
     assert_array_equal(solver.solve(b, rng=0).x, plain.x)
 
 
+@pytest.mark.parametrize("method", ITERATIVE)
 def test_stop_iteration_returns_that_iterate(method):
     A, b, seen = spcd.gallery.poisson((12, 12)), random_vector(144), []
 
@@ -549,6 +551,7 @@ def test_same_rng_same_result(method):
     np.testing.assert_equal(np.random.get_state(), state)  # noqa: NPY002
 
 
+@pytest.mark.parametrize("method", ITERATIVE)
 def test_ctrl_c(method):
     n = 300_000
     # Entries that vary keep every method from finishing early.

@@ -3,10 +3,17 @@
 from collections.abc import Sequence
 
 from .._system import Form
-from . import arcsine, cg, coordinate, stationary, sweep_cg
+from . import arcsine, cg, cholesky, coordinate, stationary, sweep_cg
 from .base import Options, Spec
 
-SPECS = (*sweep_cg.SPECS, *cg.SPECS, *stationary.SPECS, *coordinate.SPECS, *arcsine.SPECS)
+SPECS = (
+    *sweep_cg.SPECS,
+    *cholesky.SPECS,
+    *cg.SPECS,
+    *stationary.SPECS,
+    *coordinate.SPECS,
+    *arcsine.SPECS,
+)
 
 #: The names that ``method=`` takes.
 METHODS: tuple[str, ...] = ("auto", *dict.fromkeys(spec.name for spec in SPECS))

@@ -1,0 +1,1 @@
+"""Kernels of the Cholesky factorisation. Rows are numbered in 32 bits, entries of L in 64."""

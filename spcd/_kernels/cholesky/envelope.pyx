@@ -1,0 +1,132 @@
+"""The envelope of a pattern: each row from its first entry to the diagonal. It holds all fill."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
+
+from ..buffers cimport address
+from .shapes cimport Panel, column_flops
+
+
+def measure(indptr, indices, order_array):
+    """The first column of each row, and the envelope's entries and flops, in an order or None."""
+    cdef const int32_t* starts = <int32_t*>address(indptr)
+    cdef const int32_t* columns = <int32_t*>address(indices)
+    cdef const int32_t* order = NULL
+    cdef Py_ssize_t n = len(indptr) - 1, i, k
+    result, space = np.empty(n, np.int32), np.empty(n, np.int32)
+    cdef int32_t* first = <int32_t*>address(result)
+    cdef int32_t* place = <int32_t*>address(space)
+    cdef int32_t* beginning = place
+    cdef int32_t least
+    cdef int64_t entries = 0, height = 0
+    cdef double flops = 0
+    if order_array is not None:
+        order = <int32_t*>address(order_array)
+    with nogil:
+        if order:
+            for i in range(n):
+                place[order[i]] = i
+            for i in range(n):
+                least = place[i]
+                for k in range(starts[i], starts[i + 1]):
+                    least = min(least, place[columns[k]])
+                first[place[i]] = least
+        else:
+            for i in range(n):
+                first[i] = min(columns[starts[i]], i) if starts[i] < starts[i + 1] else i
+        memset(beginning, 0, n * sizeof(int32_t))
+        for i in range(n):
+            beginning[first[i]] += 1
+        for i in range(n):
+            height += beginning[i]
+            entries += height
+            flops += <double>(height * height)
+            height -= 1
+    return result, entries, flops
+
+
+def panels(first_array, int shift):
+    """Cover an envelope with panels of 2**shift columns.
+
+    Return them, the numbers of row indices and of values that they take, and their flops.
+    """
+    cdef const int32_t* first = <int32_t*>address(first_array)
+    cdef Py_ssize_t n = len(first_array), i, widest = 1 << shift, count = (n + widest - 1) >> shift
+    cdef int64_t rows = 0, values = 0, height = 0, width
+    cdef double flops = 0
+    table = np.zeros((count, 4), np.int64)
+    cdef Panel* panel = <Panel*>address(table)
+    for i in range(n):
+        panel[first[i] >> shift].height += 1
+    for i in range(count):
+        height, width = height + panel[i].height, min(widest, n - i * widest)
+        panel[i] = Panel(rows, values, height, width)
+        rows, values = rows + height, values + height * width
+        flops += column_flops(width, height - width)
+        height -= width
+    return table, rows, values, flops
+
+
+def panel_rows(first_array, order_array, table, int shift, Py_ssize_t size):
+    """List the rows of each of those panels."""
+    cdef const int32_t* first = <int32_t*>address(first_array)
+    cdef const int32_t* order = NULL if order_array is None else <int32_t*>address(order_array)
+    cdef Py_ssize_t i, s, n = len(first_array)
+    result, ends = np.empty(size, np.int32), table[:, 0].copy()
+    cdef int32_t* rows = <int32_t*>address(result)
+    cdef int64_t* end = <int64_t*>address(ends)
+    with nogil:
+        for i in range(n):
+            for s in range(first[i] >> shift, (i >> shift) + 1):
+                rows[end[s]] = order[i] if order else i
+                end[s] += 1
+    return result
+
+
+cdef Py_ssize_t search(const int32_t* starts, const int32_t* columns, int32_t root, int32_t* queue,
+                       char* reached, bint by_degree) noexcept nogil:
+    """Queue what can be reached from `root`, breadth first, and return how many rows that is."""
+    cdef Py_ssize_t head = 0, tail = 1, begin, k, j
+    cdef int32_t v, degree
+    queue[0], reached[root] = root, True
+    while head < tail:
+        v, begin = queue[head], tail
+        head += 1
+        for k in range(starts[v], starts[v + 1]):
+            if not reached[columns[k]]:
+                reached[columns[k]], queue[tail] = True, columns[k]
+                tail += 1
+        if by_degree and tail - begin <= 32:  # Sorting by insertion must not take quadratic time.
+            for k in range(begin + 1, tail):
+                v, j = queue[k], k
+                degree = starts[v + 1] - starts[v]
+                while j > begin and starts[queue[j - 1] + 1] - starts[queue[j - 1]] > degree:
+                    queue[j] = queue[j - 1]
+                    j -= 1
+                queue[j] = v
+    return tail
+
+
+def reverse_cuthill_mckee(indptr, indices):
+    """An order with a small envelope: by falling distance from a far end of each component."""
+    cdef const int32_t* starts = <int32_t*>address(indptr)
+    cdef const int32_t* columns = <int32_t*>address(indices)
+    cdef Py_ssize_t n = len(indptr) - 1, done = 0, root, k, count
+    result, flags = np.empty(n, np.int32), np.zeros(n, np.int8)
+    cdef int32_t* order = <int32_t*>address(result)
+    cdef char* reached = <char*>address(flags)
+    with nogil:
+        for root in range(n):
+            if reached[root]:
+                continue
+            count = search(starts, columns, root, order + done, reached, False)
+            for k in range(done, done + count):
+                reached[order[k]] = False
+            done += search(starts, columns, order[done + count - 1], order + done, reached, True)
+            if not reached[root]:  # The way back is missing, as a zero was stored on one side.
+                done += search(starts, columns, root, order + done, reached, True)
+        for k in range(n // 2):
+            order[k], order[n - 1 - k] = order[n - 1 - k], order[k]
+    return result

@@ -1,0 +1,136 @@
+"""A fill-reducing order, with the tree and the column counts that its search yields."""
+
+import numpy as np
+
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint32_t
+from libc.stdlib cimport abs
+from libc.string cimport memcmp, memmove, memset
+
+from ..buffers cimport address
+from .pulse cimport Pulse, beat, new_pulse
+from .shapes cimport Group, Panel, column_flops
+
+include "graph.pxi"
+include "quotient.pxi"
+include "tree.pxi"
+
+
+class Lopsided(Exception):
+    """The pattern is not symmetric."""
+
+
+cdef int32_t write_ring(Graph* g, int32_t last, int32_t group, int32_t* order, int32_t begin,
+                        int32_t* group_of) noexcept nogil:
+    """Put the rows of a ring in `order`, those of `last` first, and return their number."""
+    cdef int32_t v = last, row, end = begin
+    while True:
+        end += g.first_row[v + 1] - g.first_row[v]
+        v = g.ring[v]
+        if v == last:
+            break
+    cdef int32_t width = end - begin
+    while end > begin:
+        v = g.ring[v]
+        group_of[v] = group
+        end -= g.first_row[v + 1] - g.first_row[v]
+        for row in range(g.first_row[v], g.first_row[v + 1]):
+            order[end + row - g.first_row[v]] = row
+    return width
+
+
+cdef void write_groups(Graph* g, Group* groups, int32_t* order) noexcept nogil:
+    """Make a group of each pivot. Its parent is the one that takes over its element."""
+    cdef Vertex* V = g.vertices
+    cdef int32_t* group_of = g.scratch
+    cdef int32_t k, j, p, parent, begin = 0
+    for k in range(g.eliminated):
+        p = g.pivots[k]
+        groups[k] = Group(begin, write_ring(g, p, k, order, begin, group_of), V[p].degree, -1)
+        begin += groups[k].width
+    for k in range(g.eliminated):
+        p = g.pivots[k]
+        if V[p].elements == PEELED and V[p].length:
+            j = V[p].start
+            parent = min(group_of[g.lists[j]], group_of[g.lists[j + V[p].length - 1]])
+            groups[k].parent = parent
+        elif g.absorber[p] >= 0:
+            groups[k].parent = group_of[g.absorber[p]]
+
+
+cdef void append_dense(Graph* g, Group* groups, int32_t* order, int32_t* visitor) noexcept nogil:
+    """Make a last group of the dense nodes, and count their rows in the groups that they reach."""
+    cdef Vertex* V = g.vertices
+    cdef int32_t v, k, row, group, last = g.eliminated
+    cdef int32_t begin = groups[last - 1].begin + groups[last - 1].width if last else 0
+    groups[last] = Group(begin, g.n - begin, 0, -1)
+    memset(visitor, 255, last * sizeof(int32_t))
+    for v in range(g.nodes):
+        if V[v].elements != DENSE:
+            continue
+        for row in range(g.first_row[v], g.first_row[v + 1]):
+            order[begin] = row
+            begin += 1
+        for k in range(V[v].start, V[v].start + V[v].length):
+            group = last if V[g.lists[k]].elements == DENSE else g.scratch[g.lists[k]]
+            while group != last and visitor[group] != v:
+                visitor[group] = v
+                groups[group].below += g.first_row[v + 1] - g.first_row[v]
+                if groups[group].parent < 0:
+                    groups[group].parent = last
+                group = groups[group].parent
+
+
+def minimum_degree(indptr, indices, double dense, double steps, double entries, double flops):
+    """Order a pattern, or return None once the search's steps or the factor pass the limits.
+
+    Nodes with more than `dense` neighbours go last. Return the order, its groups as in
+    shapes.pxd, and the factor's entries and flops.
+    """
+    cdef const int32_t* starts = <int32_t*>address(indptr)
+    cdef const int32_t* columns = <int32_t*>address(indices)
+    cdef Py_ssize_t n = len(indptr) - 1, m = n + 2, k
+    cdef Graph g
+    cdef Search s
+    cdef Pulse pulse = new_pulse(1e7, None)
+    cdef int32_t set_aside
+    cdef int finished
+    by_row = np.empty(3 * m, np.int32)
+    g.n, g.eliminated, g.first_row = n, 0, <int32_t*>address(by_row)
+    g.node_of, s.heads = g.first_row + m, g.first_row + 2 * m
+    find_nodes(&g, starts, columns)
+
+    m, g.capacity = g.nodes + 2, 0
+    for k in range(g.nodes):
+        g.capacity += starts[g.first_row[k] + 1] - starts[g.first_row[k]]
+    g.capacity = 2 * (g.capacity + m)
+    if g.capacity + 2 * n >= INT32_MAX:
+        return None
+    by_node = np.empty(17 * m + 8 + g.capacity, np.int32)
+    cdef int32_t* space = <int32_t*>address(by_node)
+    space += (-<Py_ssize_t>space & 31) // 4  # So that no vertex straddles two cache lines.
+    g.vertices, g.ring, g.pivots = <Vertex*>space + 1, space + 8 * m, space + 9 * m
+    g.absorber, g.scratch, s.seen = space + 10 * m, space + 11 * m, space + 12 * m
+    s.table, g.lists = space + 13 * m, space + 17 * m
+    if not link_nodes(&g, starts, columns):
+        raise Lopsided
+    with nogil:
+        set_aside = set_aside_dense(&g, dense)
+        peel(&g, 1)
+        peel(&g, 2)
+        finished = eliminate_all(&g, &s, Limits(steps, entries, flops), &pulse)
+    if not finished:
+        return None
+
+    cdef Py_ssize_t count = g.eliminated + (set_aside > 0)
+    order, table = np.empty(n, np.int32), np.empty((count, 4), np.int32)
+    cdef Group* groups = <Group*>address(table)
+    write_groups(&g, groups, <int32_t*>address(order))
+    if set_aside:
+        append_dense(&g, groups, <int32_t*>address(order), s.seen)
+    cdef int64_t total = 0, width
+    flops = 0
+    for k in range(count):
+        width = groups[k].width
+        total += width * groups[k].below + width * (width + 1) // 2
+        flops += column_flops(width, groups[k].below)
+    return order, table, total, flops

@@ -1,0 +1,24 @@
+# Lets a long kernel notice Ctrl-C, and tell how far it has come.
+
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.object cimport PyObject
+
+cdef struct Pulse:
+    double done, due, interval
+    PyObject* report
+
+
+cdef inline Pulse new_pulse(double interval, report) noexcept:
+    """A pulse that calls `report(done)`, unless that is None, after each `interval` of work."""
+    return Pulse(0, interval, interval, <PyObject*>report)
+
+
+cdef inline int beat(Pulse* pulse, double work) except -1 nogil:
+    pulse.done += work
+    if pulse.done >= pulse.due:
+        pulse.due = pulse.done + pulse.interval
+        with gil:
+            PyErr_CheckSignals()
+            if <object>pulse.report is not None:
+                (<object>pulse.report)(pulse.done)
+    return 0

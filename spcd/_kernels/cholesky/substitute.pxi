@@ -1,0 +1,70 @@
+# The solves with L and Lᴴ. Each panel works on a gathered copy t of its rows of x, four columns at
+# a time.
+
+cdef inline void forward_four(const scalar* C, Py_ssize_t ld, int m, int n, scalar* t,
+                              sides* _) noexcept nogil:
+    cdef Py_ssize_t i, j, c, r = 1 if sides is One else BLOCK
+    for j in range(n):
+        for c in range(r):
+            t[j * r + c] = t[j * r + c] * real(C[j * ld + j])
+        for i in range(j + 1, n if scalar is double else m):
+            for c in range(r):
+                t[i * r + c] = t[i * r + c] - C[j * ld + i] * t[j * r + c]
+    if scalar is double:
+        solve_step(C + n, ld, m - n, n, t, t + n * r, r, True)
+
+
+cdef inline void backward_four(const scalar* C, Py_ssize_t ld, int m, int n, scalar* t,
+                               sides* _) noexcept nogil:
+    cdef Py_ssize_t i, j, c, r = 1 if sides is One else BLOCK
+    cdef scalar total[BLOCK]
+    if scalar is double:
+        solve_step(C + n, ld, m - n, n, t, t + n * r, r, False)
+    for j in range(n - 1, -1, -1):
+        for c in range(r):
+            total[c] = t[j * r + c]
+        for i in range(j + 1, n if scalar is double else m):
+            for c in range(r):
+                total[c] = total[c] - conj(C[j * ld + i]) * t[i * r + c]
+        for c in range(r):
+            t[j * r + c] = total[c] * real(C[j * ld + j])
+
+
+cdef void solve_panels(Panels L, const scalar* values, scalar* x, scalar* t,
+                       sides* kind) noexcept nogil:
+    cdef Py_ssize_t s, i, j, m, n, r = 1 if sides is One else BLOCK
+    cdef const int32_t* rows
+    cdef const scalar* C
+    for s in range(L.count):
+        m, n = L.panels[s].height, L.panels[s].width
+        C, rows = values + L.panels[s].first_value, L.rows + L.panels[s].first_row
+        for i in range(m):
+            memcpy(t + i * r, x + rows[i] * r, r * sizeof(scalar))
+        for j in range(0, n, 4):
+            forward_four(C + j * (m + 1), m, m - j, min(n - j, 4), t + j * r, kind)
+        for i in range(m):
+            memcpy(x + rows[i] * r, t + i * r, r * sizeof(scalar))
+    for s in range(L.count - 1, -1, -1):
+        m, n = L.panels[s].height, L.panels[s].width
+        C, rows = values + L.panels[s].first_value, L.rows + L.panels[s].first_row
+        for i in range(m):
+            memcpy(t + i * r, x + rows[i] * r, r * sizeof(scalar))
+        for j in range((n - 1) // 4 * 4, -1, -4):
+            backward_four(C + j * (m + 1), m, m - j, min(n - j, 4), t + j * r, kind)
+        for i in range(n):
+            memcpy(x + rows[i] * r, t + i * r, r * sizeof(scalar))
+
+
+cdef int solve_by_type(Panels L, void* x, sides* kind) except -1 nogil:
+    cdef Py_ssize_t r = (1 if sides is One else BLOCK) << L.imaginary
+    cdef void* t = malloc(L.tallest * r * sizeof(double) + 1)
+    if not t:
+        with gil:
+            raise MemoryError
+    if L.imaginary:
+        solve_panels(L, <const double complex*>L.values, <double complex*>x, <double complex*>t,
+                     kind)
+    else:
+        solve_panels(L, <const double*>L.values, <double*>x, <double*>t, kind)
+    free(t)
+    return 0

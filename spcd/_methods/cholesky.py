@@ -1,0 +1,163 @@
+"""Elimination, after which one sweep down and one up are exact. An iteration is such a solve."""
+
+import functools
+import math
+import os
+from collections.abc import Callable, Sequence
+from typing import Self
+
+import numpy as np
+
+from .._preconditioners import cholesky
+from .._result import Status
+from .._system import DenseMatrix, EntryMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
+from .._types import Array
+from .base import Method, Options, Run, Spec, Start
+from .cg import CGRun
+
+# Fewer right-hand sides are solved sooner one by one than in a block that is padded with zeros.
+_FEWEST_IN_BLOCK = 3
+
+
+class FactorTooLarge(MemoryError, ValueError):
+    """The factor would not fit. Nothing has been allocated for it."""
+
+
+class Cholesky(Method):
+    """Solves with the factor. The driver's restarts from the true residual refine the answer.
+
+    Where pivots had to be changed, as for a singular A, the factor preconditions CG instead.
+    """
+
+    width = cholesky.BLOCK
+
+    def __init__(
+        self, system: System, options: Options, analysis: cholesky.Analysis | None = None
+    ) -> None:
+        self._system = system
+        self.analysis = analysis or _analyse(system.matrix, options.max_memory)
+        self.nbytes = self.analysis.nbytes
+        self._factor: cholesky.Factor | None = None
+        self._cause: str | None = None
+
+    def complete(self, report: Callable[[float], None] | None) -> None:
+        try:
+            self._factor = self.analysis.fill(
+                self._system.matrix, ground=_ground(self._system), report=report
+            )
+        except cholesky.Indefinite as error:
+            self._cause = str(error)
+
+    def refilled(self, system: System, options: Options) -> Self | None:
+        if system.matrix.dtype.kind != self._system.matrix.dtype.kind:
+            return None
+        return type(self)(system, options, self.analysis)
+
+    def start(self, start: Start) -> Run:
+        factor = self._factor
+        if factor is None:
+            return _Refusal(start, self._cause)
+        if factor.exact:
+            return _Solve(factor, start)
+        return CGRun(self._system.matrix, factor.product, start)
+
+    def advance_all(
+        self, runs: Sequence[Run], iterations: int, targets: Sequence[float]
+    ) -> list[int]:
+        if len(runs) < _FEWEST_IN_BLOCK or self._factor is None or not self._factor.exact:
+            return super().advance_all(runs, iterations, targets)
+        solves = [run for run in runs if isinstance(run, _Solve)]
+        for begin in range(0, len(solves), cholesky.BLOCK):
+            _solve_together(self._factor, solves[begin : begin + cholesky.BLOCK])
+        return [1] * len(runs)
+
+
+class _Solve(Run):
+    def __init__(self, factor: cholesky.Factor, start: Start) -> None:
+        self._factor, self.estimate = factor, start.norm
+        self.vector = start.residual.astype(arguments.double_type(start.residual.dtype), copy=False)
+
+    def advance(self, iterations: int, target: float) -> int:
+        self._factor.product.solve_in_place(self.vector)
+        self.finish(self.vector)
+        return 1
+
+    def finish(self, solution: Array) -> None:
+        self.vector, self.estimate, self.columns = solution, 0.0, len(solution)
+
+    def correction(self) -> Array:
+        return self.vector if self.columns else np.zeros_like(self.vector)
+
+
+def _solve_together(factor: cholesky.Factor, runs: Sequence[_Solve]) -> None:
+    block = np.zeros((len(runs[0].vector), cholesky.BLOCK), runs[0].vector.dtype)
+    block[:, : len(runs)] = np.array([run.vector for run in runs]).T
+    factor.product.solve_in_place(block)
+    for run, solution in zip(runs, np.ascontiguousarray(block.T[: len(runs)]), strict=True):
+        run.finish(solution)
+
+
+class _Refusal(Run):
+    """A run on an indefinite matrix, which has no factor."""
+
+    def __init__(self, start: Start, cause: str | None) -> None:
+        self._zero, self.estimate = np.zeros_like(start.residual), start.norm
+        self.breakdown, self.cause = Status.NOT_POSITIVE_DEFINITE, cause
+
+    def advance(self, iterations: int, target: float) -> int:
+        return 0
+
+    def correction(self) -> Array:
+        return self._zero
+
+
+def _ground(system: System) -> Array | None:
+    """The stiffest row of each floating component, where the rounding of pivots is worst."""
+    if system.floating is None:
+        return None
+    assert isinstance(system.matrix, EntryMatrix)
+    labels, number = system.floating
+    diagonal, largest = system.matrix.diagonal.real, np.zeros(number + 1)
+    np.maximum.at(largest, labels, diagonal)
+    (stiffest,) = np.nonzero(diagonal == largest[labels])
+    rows = np.empty(number + 1, np.intp)
+    rows[labels[stiffest]] = stiffest
+    return rows[:number]
+
+
+def _analyse(A: Matrix, max_memory: float | None) -> cholesky.Analysis:
+    """The cheapest path that fits."""
+    machine = _machine_memory()
+    limit = machine if max_memory is None else min(max_memory, machine)
+    if isinstance(A, DenseMatrix):
+        tried = [cholesky.dense(A)]
+        if tried[0].nbytes <= limit:
+            return tried[0]
+    else:
+        assert isinstance(A, SparseMatrix)
+        if analysis := cholesky.analyse(A, max_bytes=limit):
+            return analysis
+        general = cholesky.minimum_degree(A, max_bytes=machine) if limit < machine else None
+        tried = [cholesky.given_order(A), cholesky.reverse_cuthill_mckee(A)]
+        tried += [general] if general else []
+    bound = f"max_memory={limit:.0f}" if limit < machine else f"the machine's {_size(machine)}"
+    raise FactorTooLarge(
+        f"the Cholesky factor of A would take {_size(min(each.nbytes for each in tried))}, which "
+        f"is more than {bound}; use method='auto', 'sweep-cg' or 'cg', which need far less"
+    )
+
+
+def _size(nbytes: float) -> str:
+    power = min(int(math.log10(max(nbytes, 1))) // 3, 4)
+    return f"{nbytes / 1000**power:.4g} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"
+
+
+@functools.cache
+def _machine_memory() -> float:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, OSError, ValueError):
+        return math.inf  # Windows does not overcommit, so there the allocation itself fails.
+
+
+SPECS = (Spec("cholesky", Cholesky, Needs.DEFINITE, (Form.SPARSE, Form.DENSE), adjusts=True),)
