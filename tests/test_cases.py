@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 from support import (
     in_forked_child,
     interrupt_delay,
@@ -238,6 +239,14 @@ def test_empty_system(method, A):
     assert (x.shape, info) == ((0,), 0)
 
 
+@pytest.mark.parametrize("infinite", ["rtol", "atol"])
+def test_an_infinite_tolerance_is_met_at_x0(method, infinite):
+    for b, x0, expected in ((B4, None, 0), (B4, -B4, -B4), (0 * B4, B4, 0)):
+        x, info = cd_solve(T4, b, x0, method=method, **{infinite: np.inf})
+        assert info == 0
+        assert_array_equal(x, expected)
+
+
 def test_exact_x0_comes_back(method):
     x, info = cd_solve(T4, B4, X4, method=method, rtol=0)
     assert info == 0
@@ -451,7 +460,11 @@ MISUSE = [
     ({"rtol": -1e-5}, ValueError, "rtol"),
     ({"rtol": np.nan}, ValueError, "rtol"),
     ({"atol": -1}, ValueError, "atol"),
-    ({"atol": "legacy"}, TypeError, "atol"),
+    *[({"atol": v}, error, "atol") for v in ("legacy", None) for error in (TypeError, ValueError)],
+    ({"M": np.sqrt}, TypeError, r"M .* function.*LinearOperator\(A.shape, matvec=M\)"),
+    ({"M": splu(T4.tocsc())}, TypeError, r"LinearOperator\(A.shape, matvec=M.solve\)"),
+    ({"near_null": B4[:3]}, ValueError, "near_null has shape"),
+    ({"near_null": spoiled(B4, np.nan)}, ValueError, "near_null must be finite"),
     ({"maxiter": 0}, ValueError, "maxiter"),
     ({"maxiter": 2.5}, TypeError, "maxiter"),
     *[({"omega": omega}, ValueError, "omega") for omega in (0, 2, -1, np.nan)],

@@ -13,6 +13,7 @@ class Recurrence:
         reduce: Callable[[Array], Array] | None,
         vectors: Array,
         norm: float,
+        definite: bool,
     ) -> None: ...
     @property
     def estimate(self) -> float: ...

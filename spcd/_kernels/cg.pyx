@@ -111,24 +111,28 @@ cdef class Recurrence:
     """CG on A x = r from x = 0.
 
     The rows of `vectors` are x, r, p, q and, given M, z; all but r are zero. `reduce`, unless None,
-    sums an array over all the processes that hold parts of the vectors.
+    sums an array over all the processes that hold parts of the vectors. If `definite`, a curvature
+    whose sign differs from the last one's ends the steps, as one of zero always does.
     """
 
     cdef Product A, M
     cdef object reduce, vectors
     cdef Vectors v
     cdef double complex rho, previous_rho
-    cdef bint knows_rho
+    cdef bint knows_rho, definite
+    cdef double curvature
     cdef Watch watch
     cdef readonly double estimate
     cdef readonly bint singular, diverged
 
-    def __init__(self, Product A not None, Product M, reduce, vectors, double norm):
+    def __init__(self, Product A not None, Product M, reduce, vectors, double norm,
+                 bint definite):
         cdef char* data = <char*>address(vectors)
         cdef Py_ssize_t n = vectors.shape[1], row = n * vectors.itemsize
         self.A, self.M, self.reduce, self.vectors = A, M, reduce, vectors
         self.v = Vectors(n, vectors.dtype.kind == "c", 0, 0, data, data + row,
                          data + (1 if M is None else 4) * row, data + 2 * row, data + 3 * row)
+        self.definite = definite
         self.estimate, self.watch = norm, Watch(norm, 0, 0, 0)
 
     @property
@@ -151,8 +155,10 @@ cdef class Recurrence:
                 pq = self.sum(team, p_dot_q)
                 self.total(&pq, NULL)
                 self.singular = pq == 0 or self.rho == 0
+                self.singular |= self.definite and pq.real * self.curvature < 0
                 if self.singular:
                     break
+                self.curvature = pq.real
                 self.v.alpha = self.rho / pq
                 rr = self.sum(team, step)                  # x += αp;  r −= αq
                 done += 1

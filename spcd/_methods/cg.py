@@ -28,20 +28,33 @@ class ConjugateGradients(Method):
 
 
 class CGRun(Run):
-    """CG on A, preconditioned by any compiled M that takes vectors of the residual's kind."""
+    """CG on A, preconditioned by any compiled M that takes vectors of the residual's kind.
+
+    On an indefinite matrix, steps near a breakdown magnify rounding errors. So a run whose products
+    trade accuracy for speed begins again with exact ones once it meets both signs of curvature.
+    """
 
     def __init__(self, A: Matrix, M: Product | None, start: Start, threads: int = 1) -> None:
-        dtype = start.residual.dtype
-        self._n, self._threads, self.estimate = A.n_total, threads, start.norm
-        self._vectors = np.zeros((4 if M is None else 5, A.n), arguments.double_type(dtype))
-        self._vectors[1] = start.residual
-        self._cg = Recurrence(A.product(dtype), M, A.reduce, self._vectors, start.norm)
+        self._A, self._M, self._threads = A, M, threads
+        rough = A.product_is_rough(start.residual.dtype)
+        self._again = start if rough else None
+        self._begin(A.product(start.residual.dtype), start)
+
+    def _begin(self, product: Product, start: Start) -> None:
+        A, M, dtype = self._A, self._M, arguments.double_type(start.residual.dtype)
+        self._vectors = np.zeros((4 if M is None else 5, A.n), dtype)
+        self._vectors[1], self.estimate = start.residual, start.norm
+        self._cg = Recurrence(product, M, A.reduce, self._vectors, start.norm, bool(self._again))
 
     def advance(self, iterations: int, target: float) -> int:
         cg = self._cg
         done = cg.iterate(iterations, target, self._threads)
         self.estimate, self.lowest = cg.estimate, cg.lowest
-        self.columns += (done + cg.singular) * self._n
+        self.columns += (done + cg.singular) * self._A.n_total
+        if cg.singular and (start := self._again):
+            self._again = None
+            self._begin(self._A.exact_product(start.residual.dtype), start)
+            return done + self.advance(iterations - done, target)
         if cg.singular or cg.diverged:
             self.breakdown = Status.DIVERGED if cg.diverged else Status.NOT_POSITIVE_DEFINITE
         return done

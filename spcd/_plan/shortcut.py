@@ -12,8 +12,8 @@ from .route import Demand
 
 # Below this many entries, a set-up takes hardly longer than the look at the rows.
 _LARGE = 100_000
-# The sample is this many rows, spread evenly, and their neighbours in the numbering.
-_PLACES = 4
+# The sample is this many rows, spread evenly, and from each two steps either way in the graph.
+_PLACES = 3
 # It may misjudge the residual that the steps leave by this factor, and cannot see below the floor.
 _MARGIN, _FLOOR = 30, 1e-7
 
@@ -32,7 +32,7 @@ def ends_in_two_steps(system: System, demand: Demand) -> bool:
     places = [int(A.n * ((k + 1) * 0.618 % 1)) for k in range(_PLACES)]
     if not any(r[i] for i in places):
         places.append(int(np.argmax(r != 0)))
-    rows = [min(max(i + step, 0), A.n - 1) for i in places for step in (-1, 0, 1)]
+    rows = [row for i in places for row in _around(A, i)]
     if A.transposed and A.dtype.kind == "c":
         r = r.conj()
     powers = np.empty((len(rows), 3), complex)
@@ -44,3 +44,14 @@ def ends_in_two_steps(system: System, demand: Demand) -> bool:
     sample, images = powers[:, 0] / sizes[0], powers[:, 1:] / sizes[1:]
     left = sample - images @ np.linalg.lstsq(images, sample, rcond=None)[0]
     return bool(np.abs(left).max() <= max(_MARGIN * demand.reduction, _FLOOR))
+
+
+def _around(A: SparseMatrix, i: int) -> list[int]:
+    rows = [i]
+    for last in (False, True):
+        row = i
+        for _ in range(2):
+            begin, end = A.indptr[row : row + 2].tolist()
+            row = A.indices.item(end - 1 if last else begin) if begin < end else row
+            rows.append(row)
+    return rows

@@ -1,5 +1,6 @@
 """Dense matrices, in either memory order and without a copy."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any, Self
 
@@ -14,8 +15,8 @@ from .matrix import DOMINANCE, EntryMatrix, Floating, Form, check_square
 # Entries in a band of rows whose copy stays in the second-level cache, and in one that is read in
 # place and is large enough for BLAS to share among its threads.
 _BAND, _WIDE_BAND = 2**16, 2**20
-# Up to this many entries, comparing them all takes fewer calls than the probe.
-_TINY = 2**12
+# Up to this many entries, the check for sparse matrices is quicker than the probe's many calls.
+_SMALL = 2**14
 
 
 class DenseMatrix(EntryMatrix):
@@ -28,8 +29,12 @@ class DenseMatrix(EntryMatrix):
         self.n = self.n_total = check_square(array.shape, name)
         self.array = array if array.flags.forc else np.ascontiguousarray(array)
         self.dtype, self.entries = array.dtype, array.size
-        self.diagonal = array.diagonal().copy()
-        self._looks_hermitian = self._probe()
+        self._looks_hermitian = 0 < self.entries <= _SMALL and self.certify(
+            *_full_pattern(self.n), self.array.ravel("K")
+        )
+        if not self._looks_hermitian:
+            self.diagonal = array.diagonal().copy()
+            self._looks_hermitian = self._probe()
         if not self._looks_hermitian and not all(np.isfinite(b).all() for _, b in self._bands()):
             arguments.check_finite(array, name)
 
@@ -47,8 +52,6 @@ class DenseMatrix(EntryMatrix):
         order. Comparing entries with their mirror images would not.
         """
         with np.errstate(all="ignore"):
-            if self.entries <= _TINY and not (self.array - self.array.T.conj()).any():
-                return True
             root = np.sqrt(np.abs(self.diagonal), dtype=np.float64)
             root[root == 0] = root.max(initial=0) or 1
             v = (1 + np.sin(np.arange(self.n) ** 2.0) / 2) / root
@@ -77,12 +80,15 @@ class DenseMatrix(EntryMatrix):
         return y
 
     def product(self, dtype: np.dtype) -> Product:
-        double = arguments.double_type(dtype)
-        if dtype != self.dtype or dtype == double:
+        if not self.product_is_rough(dtype):
             return super().product(dtype)
+        double = arguments.double_type(dtype)
         return CalledProduct(
             lambda x: (self.array @ x.astype(dtype)).astype(double), self.n, double
         )
+
+    def product_is_rough(self, dtype: np.dtype) -> bool:
+        return dtype == self.dtype and dtype.char in "fF"
 
     def exact_product(self, dtype: np.dtype) -> Product:
         return super().product(dtype)
@@ -146,3 +152,9 @@ class DenseMatrix(EntryMatrix):
         array = self.array.copy()
         array[rows] = array[:, rows] = 0
         return type(self)(array)
+
+
+@functools.lru_cache(maxsize=8)
+def _full_pattern(n: int) -> tuple[Array, Array]:
+    """The indptr and indices of n full rows."""
+    return np.arange(0, n * n + 1, n, np.int32), np.tile(np.arange(n, dtype=np.int32), n)

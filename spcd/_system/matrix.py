@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from .._kernels import survey
 from .._kernels.product import CalledProduct, Product
 from .._types import Array
 from . import arguments
@@ -29,6 +30,15 @@ class Floating(NamedTuple):
 
     labels: Array
     number: int
+
+
+class Certificate(NamedTuple):
+    """What one pass has shown of a valid Hermitian matrix with a full diagonal."""
+
+    least: float
+    most: float
+    has_fixed_rows: bool
+    may_float: bool
 
 
 class Form(enum.Enum):
@@ -80,8 +90,12 @@ class Matrix(ABC):
         """The product for compiled loops, in a solve whose solution has type `dtype`."""
         return CalledProduct(self.multiply, self.n, arguments.double_type(dtype))
 
+    def product_is_rough(self, dtype: np.dtype) -> bool:
+        """Whether `product` trades accuracy for speed."""
+        return False
+
     def exact_product(self, dtype: np.dtype) -> Product:
-        """The product for true residuals, if `product` trades accuracy for speed."""
+        """The product for true residuals."""
         return self.product(dtype)
 
     def stored(self) -> Any:
@@ -117,6 +131,7 @@ class EntryMatrix(Matrix):
     """A matrix whose entries are at hand."""
 
     diagonal: Array
+    certificate: Certificate | None = None
 
     @property
     def rounding(self) -> float:
@@ -133,7 +148,16 @@ class EntryMatrix(Matrix):
 
     def diagonal_extent(self) -> tuple[float, float]:
         """The least and the greatest real part along the diagonal."""
-        return self.extent(self.diagonal.real)
+        return self.certificate[:2] if self.certificate else self.extent(self.diagonal.real)
+
+    def certify(self, indptr: Array, indices: Array, data: Array) -> bool:
+        """Try that pass on this matrix as compressed lines. If it succeeds, set `diagonal`."""
+        self.diagonal, cursor = np.empty(self.n, data.dtype), np.empty(self.n, indptr.dtype)
+        facts = survey.certify(
+            indptr, indices, data, self.diagonal, cursor, self.rounding, DOMINANCE
+        )
+        self.certificate = facts and Certificate(*facts)
+        return facts is not None
 
     @abstractmethod
     def triangles(self) -> Array:

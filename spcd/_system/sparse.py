@@ -9,7 +9,7 @@ from .._kernels.product import Product, SparseProduct
 from .._types import Array
 from . import arguments
 from .compressed import Compressed
-from .matrix import DOMINANCE, EntryMatrix, Floating, Form, check_square
+from .matrix import EntryMatrix, Floating, Form, check_square
 
 
 class SparseMatrix(EntryMatrix):
@@ -25,8 +25,6 @@ class SparseMatrix(EntryMatrix):
     """
 
     form = Form.SPARSE
-    _extent: tuple[float, float] | None = None
-    _has_fixed = _may_float = True
 
     def __init__(self, A: Any, name: str = "A") -> None:
         self.n = self.n_total = check_square(A.shape, name)
@@ -42,13 +40,7 @@ class SparseMatrix(EntryMatrix):
         """Take and check the arrays. Return whether they are sorted and free of duplicates."""
         indptr, indices, data, _, _ = arrays
         self.dtype = data.dtype
-        self.diagonal, cursor = np.empty(self.n, data.dtype), np.empty(self.n, indptr.dtype)
-        facts = survey.certify(
-            indptr, indices, data, self.diagonal, cursor, self.rounding, DOMINANCE
-        )
-        if facts:
-            self._extent, self._has_fixed, self._may_float = facts[:2], facts[2], facts[3]
-        else:
+        if not self.certify(indptr, indices, data):
             self.diagonal.fill(0)
             if not arrays.check(name, self.diagonal):
                 return False
@@ -106,11 +98,8 @@ class SparseMatrix(EntryMatrix):
     def entry(self, i: int, j: int) -> complex:
         return self.to_scipy()[i, j]
 
-    def diagonal_extent(self) -> tuple[float, float]:
-        return self._extent or super().diagonal_extent()
-
     def unequal_pair(self) -> tuple[int, int] | None:
-        if self._extent:
+        if self.certificate:
             return None
         sizes, cursor = np.abs(self.diagonal).astype(float), np.empty(self.n, np.intp)
         return survey.unequal_pair(
@@ -122,12 +111,7 @@ class SparseMatrix(EntryMatrix):
         traits.weigh_triangles(self.indptr, self.indices, self.data, self.transposed, weights)
         return weights
 
-    def fixed_rows(self) -> Array | None:
-        return super().fixed_rows() if self._has_fixed else None
-
     def floating(self) -> Floating | None:
-        if not self._may_float:
-            return None
         labels = np.empty(self.n, np.intp)
         count = traits.label_floating(self.indptr, self.indices, self.data, labels)
         return Floating(labels, count) if count else None

@@ -70,10 +70,10 @@ class System:
     def floating(self) -> Floating | None:
         """The components of `matrix` whose rows sum to zero, found on first use."""
         if self._floating is None:
-            A = self.matrix
-            self._floating = (
-                A.floating() if self.hermitian and isinstance(A, EntryMatrix) else None,
-            )
+            A, found = self.matrix, None
+            if self.hermitian and isinstance(A, EntryMatrix):
+                found = A.floating() if not A.certificate or A.certificate.may_float else None
+            self._floating = (found,)
         return self._floating[0]
 
 
@@ -85,6 +85,13 @@ def as_matrix(A: Any, name: str = "A") -> Matrix:
         return ColumnMatrix(A, name)
     if hasattr(A, "matvec") and hasattr(A, "shape"):
         return OperatorMatrix(aslinearoperator(A), name)
+    if callable(A) or hasattr(A, "solve"):
+        kind, product = ("function", name) if callable(A) else ("solver", f"{name}.solve")
+        raise TypeError(
+            f"{name} must be a matrix or a LinearOperator, not a {kind}; wrap it as "
+            f"scipy.sparse.linalg.LinearOperator({'A.shape' if name == 'M' else '(n, n)'}, "
+            f"matvec={product})"
+        )
     if isinstance(A, list | tuple | np.ndarray) or not hasattr(A, "__array__"):
         return DenseMatrix(A, name)
     try:
@@ -95,7 +102,7 @@ def as_matrix(A: Any, name: str = "A") -> Matrix:
 
 def as_given(A: Matrix) -> System:
     """A with no check and no repair, for a preconditioner that approximates its inverse."""
-    return System(A, A, fixed=A.fixed_rows() if isinstance(A, EntryMatrix) else None)
+    return System(A, A, fixed=_fixed_rows(A) if isinstance(A, EntryMatrix) else None)
 
 
 def prepare(A: Matrix, needs: Needs) -> System:
@@ -105,12 +112,12 @@ def prepare(A: Matrix, needs: Needs) -> System:
     pair = A.unequal_pair()
     least, most = A.diagonal_extent()
     if pair is None and least > 0 and _balance(most, A.dtype) == 1:
-        return System(A, A, hermitian=True, fixed=A.fixed_rows())
+        return System(A, A, hermitian=True, fixed=_fixed_rows(A))
 
     left, right = A.triangles() != 0
     coupled = left | right
     lower, upper = (A.first(mask) is not None for mask in (left, right))
-    system = System(A, A, fixed=A.fixed_rows())
+    system = System(A, A, fixed=_fixed_rows(A))
     if pair is not None and lower != upper:
         system.triangle = "lower" if lower else "upper"
 
@@ -133,6 +140,10 @@ def prepare(A: Matrix, needs: Needs) -> System:
         working, system.factor = working.scaled(factor), factor
     system.matrix, system.hermitian, system.defect = working, pair is None, defect
     return system
+
+
+def _fixed_rows(A: EntryMatrix) -> Array | None:
+    return A.fixed_rows() if not A.certificate or A.certificate.has_fixed_rows else None
 
 
 def _balance(largest: float, dtype: np.dtype) -> float:
