@@ -65,7 +65,7 @@ def read(stream: IO[bytes], request: Request) -> Any:
         chosen = choose(variables, request)
     except ValueError as error:
         if unread:
-            raise ValueError(f"{error}; {remark}, being truncated or of an unknown kind") from error
+            raise ValueError(f"{error}; {remark}, so save the {request.what} alone") from error
         raise
     if unread and chosen.name != (request.variable or request.part):
         request.assumed.append(f"variable {chosen.name}; {remark}")

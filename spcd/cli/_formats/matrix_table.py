@@ -62,7 +62,7 @@ def _has_row_numbers(values: NDArray[Any]) -> bool:
 
 def _dense(values: NDArray[Any]) -> NDArray[Any] | None:
     rows, columns = values.shape
-    if rows == columns + 1 and counts_up(values[0]):
+    if rows == columns + 1 > 2 and counts_up(values[0]):
         return values[1:]
     return values if rows == columns else None
 

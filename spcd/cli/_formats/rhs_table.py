@@ -9,9 +9,7 @@ from numpy.typing import NDArray
 from .entries import whole
 from .request import Request
 from .spelling import bad_line
-from .table import Table, counts_up, read_table
-
-_INDEX_NAMES = {"i", "id", "idx", "index", "row", "node", "dof", "no", "no.", "nr", "n"}
+from .table import INDEX_NAMES, Table, counts_up, read_table
 
 
 def read_rhs_table(text: str, request: Request) -> NDArray[Any]:
@@ -60,7 +58,7 @@ def _has_row_numbers(table: Table) -> bool:
     if values.shape[1] != 2 or len(values) < 2 or _maybe_decimal(table):
         return False
     if table.names:
-        return table.names[0] in _INDEX_NAMES and counts_up(values[:, 0])
+        return table.names[0] in INDEX_NAMES and counts_up(values[:, 0])
     return counts_up(values[:, 0], (0,))
 
 

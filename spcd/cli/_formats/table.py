@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .entries import whole
 from .request import Request
 from .spelling import MEANT_AS_VALUE, bad_line, is_number, numbers, respell, uncomment
 
 _SEPARATORS = ";\t,| "
+#: What a column of row numbers is called.
+INDEX_NAMES = {"", "i", "id", "idx", "index", "row", "node", "dof", "no", "no.", "nr", "n"}
 
 
 class Line(NamedTuple):
@@ -56,15 +59,15 @@ def read_table(text: str, request: Request) -> Table:
         raise ValueError("it holds no column of numbers")
     body, first = used[top:], line(used[top])
     heading = line(used[top - 1]) if top else None
-    names = _split(lines[used[top - 1]].lower(), separator) if top else []
+    above = [_split(lines[i].lower(), separator) for i in used[:top][-2:]] or [[]]
+    # A row of units may stand between the names and the numbers.
+    names = above[0] if separator != " " and len(above[0]) == len(above[-1]) > 1 else above[-1]
 
     values = None
     if not labelled and not request.decimal_comma:
         with contextlib.suppress(ValueError):  # NumPy reads a plain table many times faster
-            rows = [lines[i] for i in body]
-            values = np.loadtxt(
-                rows, delimiter=separator.strip(" ") or None, comments=None, ndmin=2
-            )
+            rows, delimiter = [lines[i] for i in body], separator.strip(" ") or None
+            values = np.loadtxt(rows, delimiter=delimiter, comments=None, quotechar='"', ndmin=2)
     if values is None:
         cells = [_split(lines[i], separator) for i in body]
         places = [line(i) for i in body]
@@ -79,9 +82,14 @@ def read_table(text: str, request: Request) -> Table:
     width = values.shape[1]
     if width == 1 and len(names) > 1 and separator == " ":
         _check_aligned([line(i) for i in body])
+    if width == 1 and heading and re.match(r'"?[01]"?[,;\t]', first.text):
+        name, *others = re.split(r"[,;\t]", heading.text.lower().replace('"', ""))
+        if name in INDEX_NAMES and any(others) and counts_up(values[:, 0]):
+            raise ValueError(f"line {first.number} has a row number, and then an empty cell")
     # R's write.table and printed tables leave out the first name; write.csv leaves it blank.
     if names and len(names) == width - 1:
-        counted = separator != "," and counts_up(values[:, 0])
+        # Below one name, 1,5 and 2,5 may be numbers with decimal commas.
+        counted = counts_up(values[:, 0]) and not (separator == "," and whole(values))
         if first.text.startswith('"') or (counted and (values[:, 0] != values[:, 1]).any()):
             names = ["", *names]
     names = names if len(names) == width else []
@@ -164,10 +172,12 @@ def _filled_columns(
                 raise bad_line(*line, "one number", "--decimal-comma")
     for row, line in zip(cells, lines, strict=True):
         if len(columns) > 1 and not all(_is_value(cell) for cell in row[1:] if cell):
-            raise bad_line(*line, "one number" if request.part == "b" else "only numbers")
+            raise bad_line(*line, "one number" if len(row) < 3 else "only numbers", comma=False)
     for row, line in zip(cells, lines, strict=True):
         for j in columns:
             if j >= len(row) or not row[j]:
+                if not any(map(_is_value, row)):
+                    raise bad_line(*line, "numbers", comma=False)
                 odd = next(o for r, o in zip(cells, lines, strict=True) if any(r[j : j + 1]))
                 raise ValueError(
                     f"line {line.number} is {line.text.strip()[:60]!r}, with an empty cell in "
@@ -181,9 +191,9 @@ def _unlabelled(cells: list[list[str]], lines: list[Line], separator: str, reque
     for row, line in zip(cells, lines, strict=True):
         if _is_value(row[0]):  # then the words are no names, but a total or a spoilt number
             odd = next(o for r, o in zip(cells, lines, strict=True) if not _is_value(r[0]))
-            raise bad_line(*odd, f"only numbers, like line {line.number}")
+            raise bad_line(*odd, f"only numbers, like line {line.number}", comma=False)
         if MEANT_AS_VALUE.match(row[0]):
-            raise bad_line(*line, "only numbers")
+            raise bad_line(*line, "only numbers", comma=False)
     request.assumed.append("the first column names the rows")
     return _convert([row[1:] for row in cells], lines, separator, request)
 
@@ -205,7 +215,7 @@ def _convert(cells: list[list[str]], lines: list[Line], separator: str, request:
             expected = "one number" if width == 1 else f"{width} numbers"
             if comma and "_" in cell:
                 expected += " without a point, since the comma is decimal"
-            raise bad_line(*lines[index // width], expected, "--decimal-comma", comma=not comma)
+            raise bad_line(*lines[index // width], expected, "--decimal-comma", comma="," in cell)
     return numbers(flat).reshape(-1, width)
 
 
