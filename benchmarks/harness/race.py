@@ -13,15 +13,16 @@ from harness.timing import CORES
 LEAST_LIMIT = 0.1
 #: The most runs in the first round, which only picks the contenders, and in the later ones.
 FIRST_RUNS, LATER_RUNS = 10, 10_000
-#: A solver goes on to the later rounds if it took at most this many times the best of its kind.
-CLOSE = 1.6
-#: A solve that takes longer runs in two rounds, not in three.
+#: A solve that takes longer than this is long.
 LONG = 0.3
+#: Each later round is for the solvers within a factor of the best of their kind, if that takes
+#: less than a time. On a shared machine a short run can fall into a spell at half speed.
+ROUNDS = (2.2, LONG), (1.5, math.inf), (1.5, LONG)
 #: Up to this many unknowns a factorisation is likely to win.
 SMALL = 20_000
 
-#: The likely winners among small systems and among large ones, which go first. The first of each
-#: list, and approx-chol, decline at once what is not for them.
+#: The likely winners among small systems and among large ones, which go first. The band
+#: solver and approx-chol refuse at once what is not for them.
 ORDER_SMALL = ("banded", "cholmod", "ic0", "jacobi", "splu")
 ORDER_LARGE = ("banded", "approx-chol", "cholmod", "amg-classical", "jacobi", "amg-aggregation")
 
@@ -43,7 +44,8 @@ class Rules(NamedTuple):
         text = (
             f"One thread{f'; the field on the better of 1 and {CORES}' * self.best_threads}. Every "
             "solver runs once or more; then the fastest of each kind, and those close to it, take "
-            f"turns for one or two more rounds of {BUDGET} s. A time is the least of all runs."
+            f"turns for {len(ROUNDS)} more rounds of {BUDGET} s, or for one if a solve takes over "
+            f"{LONG} s. A time is the least of all runs."
         )
         if bounds:
             text += (
@@ -104,13 +106,13 @@ def race(system: System, names: Iterable[str], rules: Rules, earlier: Runs) -> R
             record = measure(peer, system, limit, BUDGET, repeats, threads)
             runs[name] = min(runs.get(name, record), record, key=solved_in)
 
-    def contends(name: str, longest: float) -> bool:
+    def contends(name: str, factor: float, longest: float) -> bool:
         seconds, best = solved_in(runs[name]), fastest(runs, of_kind(PEERS[name].kind))
-        return (seconds <= CLOSE * best and best < longest) or (name == "cg" and seconds < LONG)
+        return (seconds <= factor * best and best < longest) or (name == "cg" and seconds < BUDGET)
 
     for name in running_order(names, system, earlier):
         run(name, time_limit(name, system, runs, rules), FIRST_RUNS)
-    for longest in math.inf, LONG:
-        for name in [name for name in runs if contends(name, longest)]:
+    for bounds in ROUNDS:
+        for name in [name for name in runs if contends(name, *bounds)]:
             run(name, time_limit(name, system, {}, rules), LATER_RUNS)
     return runs
