@@ -30,7 +30,7 @@ def parse() -> tuple[argparse.Namespace, Loaders]:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add_selection(parser, ["matrices", "applications"])
-    add("--quick", action="store_true", help="only small versions of the generated systems")
+    add("--quick", action="store_true", help="small generated systems, and only the field")
     choices = [*GROUPS, *list(PEERS)[1:]]
     add("--peers", nargs="*", choices=choices, metavar="PEER", help=f"of {', '.join(choices)}")
     add("--limit", type=float, default=20.0, help="most seconds for one solve; 0 for no limit")
@@ -47,7 +47,9 @@ def parse() -> tuple[argparse.Namespace, Loaders]:
     if options.quick:
         options.sets, options.scale = ["applications"], options.scale * QUICK_SCALE
     if options.peers is None:
-        options.peers = ["methods"] if options.against else list(GROUPS)
+        options.peers = ["methods"]
+        if not options.against:
+            options.peers += ["field"] if options.quick else ["field", "beside"]
     options.peers = {name for word in options.peers for name in GROUPS.get(word, [word])}
     options.name = options.name or (
         "tuning" if options.against else "quick" if options.quick else "run"

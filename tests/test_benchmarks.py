@@ -212,3 +212,21 @@ def test_a_script_names_the_data_that_it_lacks(python, command):
     need("sklearn")
     need("matplotlib")
     assert "make data" in python("-m", *command.split()).stdout
+
+
+def test_every_one_of_many_solves_is_judged(evaluate):
+    outcomes = evaluate("""
+import functools, numpy as np, spcd
+from harness.systems import system_of
+from parts.many_solves import ours, series
+
+system = system_of(spcd.gallery.poisson((5, 5)))
+
+def last_is_wrong(system):
+    errors = iter([0, 0, 1e-6, 0])
+    return lambda b: np.linalg.solve(system.A.toarray(), b) * (1 + next(errors))
+
+trials = [(functools.partial(ours, 3), 0), (last_is_wrong, 0), (last_is_wrong, 1)]
+answer = [series(set_up, system, 3, 60, steps)["outcome"] for set_up, steps in trials]
+""")
+    assert outcomes == ["solved", "not converged", "solved"]

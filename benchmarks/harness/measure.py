@@ -138,7 +138,7 @@ def _judged(system: System, seconds: float, answer: Answer, threads: int) -> Rec
         "threads": threads,
     }
     if answer.stages:
-        record["stages"] = ", ".join(" ".join(map(str, stage)) for stage in answer.stages)
+        record["stages"] = ", ".join(f"{method} {count:,}" for method, count in answer.stages)
     return record
 
 

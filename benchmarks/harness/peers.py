@@ -36,7 +36,7 @@ class Answer(NamedTuple):
 
     x: np.ndarray
     iterations: int | None = None
-    stages: Any = None
+    stages: tuple[tuple[str, int], ...] = ()
 
 
 class Peer(NamedTuple):
@@ -68,7 +68,7 @@ class Peer(NamedTuple):
 
 def _spcd(method: str, system: System) -> Answer:
     result = spcd.Solver(system.A, method).solve(system.b, rtol=system.rtol, maxiter=MAXITER)
-    return Answer(result.x, result.nit, getattr(result, "stages", None))
+    return Answer(result.x, result.nit, result.stages)
 
 
 def restarted_cg(system: System, M: Any = None) -> Answer:

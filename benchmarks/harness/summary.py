@@ -91,12 +91,12 @@ def systems_table(rows: list[Row]) -> str:
     lines = []
     for row in rows:
         ours = row["runs"]["spcd"]
-        line = [row["name"], row["n"], cell(ours), ours.get("stages", ours.get("iterations"))]
+        line = [row["name"], row["n"], cell(ours), ours.get("stages")]
         for kind in "field", "method":
             found = ratio(row, of_kind(kind))
             line += [PEERS[found.peer].label if found and found.exact else None, found]
         lines.append(line)
-    header = ["system", "n", "spcd, ms", "iterations", "fastest of the field", "ratio"]
+    header = ["system", "n", "spcd, ms", "stages, with iterations", "fastest of the field", "ratio"]
     return markdown_table([*header, "best method", "ratio"], lines)
 
 
