@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import subprocess
 import sys
 
@@ -184,7 +185,7 @@ for name, load in systems.applications(seed=1, scale=0.002).items():
 def test_runner_without_data(python, tmp_path):
     need("matplotlib")
     small = ["run.py", "--scale", "0.002", "--systems", "porous3d"]
-    first = python(*small, "--peers", "cg").stdout
+    first = python(*small, "--peers", "cg", "--cut", 0).stdout
     assert "The field lacks" in first and "Not from one run" not in first
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
 
@@ -192,7 +193,8 @@ def test_runner_without_data(python, tmp_path):
     porous, whittaker = json.loads((tmp_path / "run.json").read_text())["systems"]
     assert list(porous["runs"]) == ["spcd", "cg"] and list(whittaker["runs"]) == ["spcd", "banded"]
     ratio = porous["runs"]["cg"]["seconds"] / porous["runs"]["spcd"]["seconds"]
-    assert f"{ratio:.2f} (porous3d)" in first
+    (printed,) = re.findall(r"fastest of the field .* ([\d.]+) \(porous3d\)", first)
+    assert float(printed) == pytest.approx(ratio, abs=0.0051)
 
     against = ["--peers", "--against", tmp_path / "run.json"]
     assert "Not from one run" in python(*small, *against).stdout

@@ -61,8 +61,9 @@ def report(name: str, *paragraphs: str) -> None:
 
 def left_out(what: str, error: Missing | ModuleNotFoundError) -> str:
     """The sentence that stands in a report for a part that cannot run here."""
-    reason = error if isinstance(error, Missing) else f"{error.name} is not installed"
-    return f"Left out, {what}: {reason}."
+    if isinstance(error, Missing):
+        return f"Left out, {what}: {error}."
+    return f"Left out, {what}: {str(error.name).partition('.')[0]} is not installed."
 
 
 def section(name: str, paragraphs: Callable[..., list[str]], *arguments: Any) -> list[str]:

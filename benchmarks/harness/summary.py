@@ -29,7 +29,8 @@ class Ratio(NamedTuple):
     exact: bool
 
     def __str__(self) -> str:
-        return f"{'' if self.exact else '≥ '}{self.value:.2f}"
+        digits = f"{self.value:#.2g}" if 0 < self.value < 0.1 else f"{self.value:.2f}"
+        return digits if self.exact else f"≥ {digits}"
 
 
 def ratio(row: Row, peers: Iterable[str]) -> Ratio | None:
