@@ -100,6 +100,17 @@ def test_agrees_with_svc(overlapping, store, C, class_weight):
         assert_allclose(scores, peer.decision_function(X - X.mean(axis=0)), atol=2e-3)
 
 
+@pytest.mark.parametrize("uneven", ["features", "weights"])
+def test_uneven_scales_leave_no_duality_gap(overlapping, uneven):
+    X, y = overlapping
+    X = X * np.logspace(-9, 3, 5) if uneven == "features" else X
+    weights = np.logspace(-10, 2, y.size) if uneven == "weights" else np.ones(y.size)
+    model = LinearSVM(tol=1e-6, random_state=0).fit(X, y, weights)
+    square = (model.coef_**2).sum() / 2
+    loss = np.maximum(0, 1 - np.where(y, 1, -1) * model.decision_function(X))
+    assert_allclose(square + weights @ loss, np.abs(model.dual_coef_).sum() - square, rtol=1e-5)
+
+
 def test_one_against_the_rest_with_any_labels():
     X, y = load_iris(return_X_y=True)
     y = np.array(["setosa", "versicolor", "virginica"])[y]

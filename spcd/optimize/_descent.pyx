@@ -12,18 +12,19 @@ from spcd.optimize._objective cimport Objective, clip
 
 import numpy as np
 
-cdef double PIVOT_SHARE = 0.9  # τ in the paper
-cdef double REVIEW_FALL = 0.1  # review once the gap has fallen by this factor,
-cdef double REVIEW_SURVEYS = 4  # or after the work of this many surveys
-cdef double POLISH_SHARE = 0.15  # of the sweeps' work, what a fruitless polish may take
 cdef Py_ssize_t CACHED = 2048  # a sweep over more variables than this announces each one
 cdef Py_ssize_t AHEAD = 4  # this many steps before its turn
 
 
-cdef struct Extremes:
+cdef struct Tuning:  # see _tuning.SWEEPS
+    double pivot_share, stiff_pivot, review_fall, review_surveys, polish_share
+    Py_ssize_t first_polish, longest_wait
+
+
+cdef struct Extremes:  # each net of its variable's margin
     double high  # the highest price of a variable that can fall
     double low  # the lowest price of a variable that can rise
-    double loose  # the largest projected derivative of a loose variable, weighted
+    double loose  # the largest projected derivative of a loose variable
     Py_ssize_t at_high, at_low, at_loose
 
 
@@ -50,19 +51,24 @@ cdef inline double clearance(Objective f, Py_ssize_t i) noexcept nogil:
     return fabs(f.a[i]) * min(f.x[i] - f.lower[i], f.upper[i] - f.x[i])
 
 
-cdef inline void record(Extremes *seen, Objective f, Py_ssize_t i, double g) noexcept nogil:
-    """Enter the derivative g of variable i."""
-    cdef double price
+cdef inline void record(Extremes *seen, Objective f, Py_ssize_t i, double g,
+                        double discount) noexcept nogil:
+    """Enter the derivative g of variable i, with `discount` added to its margin."""
+    cdef double price, net
     if f.a[i] == 0:
-        price = fabs(g) * f.loose_weight
-        if price > seen.loose and f.x[i] != (f.lower[i] if g > 0 else f.upper[i]):
-            seen.loose, seen.at_loose = price, i
+        net = fabs(g) - f.margin[i] - discount
+        if net > seen.loose and f.x[i] != (f.lower[i] if g > 0 else f.upper[i]):
+            seen.loose, seen.at_loose = net, i
         return
     price = g / f.a[i]
     if price > seen.high and can_fall(f, i):
-        seen.high, seen.at_high = price, i
+        net = price - f.margin[i] - discount
+        if net > seen.high:
+            seen.high, seen.at_high = net, i
     if price < seen.low and can_rise(f, i):
-        seen.low, seen.at_low = price, i
+        net = price + f.margin[i] + discount
+        if net < seen.low:
+            seen.low, seen.at_low = net, i
 
 
 cdef inline bint is_firm(Extremes *seen, Objective f, Py_ssize_t i, double g) noexcept nogil:
@@ -108,7 +114,7 @@ cdef class Descent:
     nit
         Outer iterations done.
     gap
-        The latest estimate of the optimality gap over all variables.
+        The latest estimate of the optimality gap over all variables, net of their margins.
     """
 
     cdef Objective f
@@ -166,7 +172,7 @@ cdef class Descent:
         self.seen = no_extremes()
         for i in range(self.n):
             self.gradient[i] = self.f.partial(i)
-            record(&self.seen, self.f, i, self.gradient[i])
+            record(&self.seen, self.f, i, self.gradient[i], 0)
         self.gap = gap_of(self.seen)
         return 0
 
@@ -174,18 +180,50 @@ cdef class Descent:
         """Move the most violating pair, or loose variable, of the survey just made."""
         cdef Py_ssize_t p = self.seen.at_low, j = self.seen.at_high
         if self.gap > 0:
-            if self.gap == self.seen.loose:
+            if gap_of(self.seen) == self.seen.loose:
                 p = j = self.seen.at_loose
             step(self.f, p, j, self.gradient[p], self.gradient[j])
         return 0
 
 
 cdef class MostViolating(Descent):
-    """An iteration moves the one pair whose prices differ most."""
+    """An iteration moves the one pair whose prices differ most, or most for their `sizes`."""
+
+    cdef const double[::1] sizes
+    cdef bint weighted
+
+    def __init__(self, Objective objective, seed, sizes=None):
+        super().__init__(objective, seed)
+        self.sizes, self.weighted = sizes, sizes is not None
 
     cdef int iterate(self) except -1 nogil:
         self.survey()
-        return self.step_worst() if self.gap > self.f.tol else 0
+        if not self.gap > self.f.tol:
+            return 0
+        if self.weighted:
+            self.weigh()
+        return self.step_worst()
+
+    cdef void weigh(self) noexcept nogil:
+        """Find the greatest ratio of violation to size, by Dinkelbach's iteration."""
+        cdef Extremes seen = self.seen
+        cdef Py_ssize_t i
+        cdef double size, gain, ratio = 0
+        while gap_of(seen) > 0:
+            if gap_of(seen) == seen.loose:
+                size = self.sizes[seen.at_loose]
+            else:
+                size = self.sizes[seen.at_low] + self.sizes[seen.at_high]
+            self.seen = seen
+            if size == 0:
+                return
+            gain = gap_of(seen) / size
+            if not gain > 1e-3 * ratio:  # what is left may be rounding
+                return
+            ratio += gain
+            seen = no_extremes()
+            for i in range(self.n):
+                record(&seen, self.f, i, self.gradient[i], ratio * self.sizes[i])
 
 
 cdef class RandomPairs(Descent):
@@ -228,14 +266,14 @@ cdef class RandomPairs(Descent):
             if (can_rise(self.f, p) and can_fall(self.f, j)
                     or can_fall(self.f, p) and can_rise(self.f, j)):
                 gp, gj = self.f.partial(p), self.f.partial(j)
-                record(&seen, self.f, p, gp)
-                record(&seen, self.f, j, gj)
+                record(&seen, self.f, p, gp, 0)
+                record(&seen, self.f, j, gj, 0)
                 step(self.f, p, j, gp, gj)
                 self.f.settle()
         for k in range(self.loose.shape[0]):
             p = self.loose[k]
             gp = self.f.partial(p)
-            record(&seen, self.f, p, gp)
+            record(&seen, self.f, p, gp, 0)
             step(self.f, p, p, gp, gp)
         self.gap = gap_of(seen)
         return self.survey() if self.gap <= self.f.tol else 0
@@ -245,21 +283,22 @@ cdef class AlmostCyclic(Descent):
     """An iteration pairs each variable, in random order, with one pivot far from its bounds.
 
     With `accelerate`, variables that are firmly at a bound are set aside until the next review,
-    a pivot that runs out of room is replaced at once, and the objective may `polish`.
+    a pivot that is stiff or runs out of room is replaced, and the objective may `polish`.
     """
 
     cdef bint accelerate
+    cdef Tuning tuning
     cdef Py_ssize_t[::1] active
     cdef Py_ssize_t count, pivot, next_polish, polish_wait
     cdef double next_review, review_fall, polished_at
 
-    def __init__(self, Objective objective, seed, bint accelerate):
+    def __init__(self, Objective objective, seed, bint accelerate, tuning):
         super().__init__(objective, seed)
-        self.accelerate = accelerate
+        self.accelerate, self.tuning = accelerate, tuning
         self.active = np.arange(self.n, dtype=np.intp)
         self.count = self.n
-        self.review_fall = REVIEW_FALL
-        self.next_polish = self.polish_wait = 4
+        self.review_fall = self.tuning.review_fall
+        self.next_polish = self.polish_wait = self.tuning.first_polish
 
     cdef int iterate(self) except -1 nogil:
         cdef double work = self.f.work, gap
@@ -280,24 +319,31 @@ cdef class AlmostCyclic(Descent):
             return self.review()
         if self.count == self.n:
             self.gap = gap
-            self.next_review = self.f.work + REVIEW_SURVEYS * self.f.survey_work
+            self.next_review = self.f.work + self.tuning.review_surveys * self.f.survey_work
         elif gap <= self.review_fall * self.gap or self.f.work >= self.next_review:
             self.review()
             # If those set aside hid nothing, they can wait longer next time.
-            self.review_fall = REVIEW_FALL * (1 if self.gap > gap else self.review_fall)
+            self.review_fall = self.tuning.review_fall * (1 if self.gap > gap else self.review_fall)
         return 0
 
     cdef bint choose_pivot(self) noexcept nogil:
         """Apply the paper's rule (46). Return whether any variable is strictly inside."""
-        cdef Py_ssize_t k, i, best = self.pivot
-        cdef double room, most = 0
+        cdef Py_ssize_t k, i, best = self.pivot, softest = self.pivot
+        cdef double room, most = 0, least = INFINITY
         for k in range(self.count):
             i = self.active[k]
             room = clearance(self.f, i)
             if room > most or (room == most > 0 and self.stiffness(i) < self.stiffness(best)):
                 best, most = i, room
-        if self.nit == 0 or clearance(self.f, self.pivot) < PIVOT_SHARE * most:
+            if room > 0 and self.stiffness(i) < least:
+                softest, least = i, self.stiffness(i)
+        if self.nit == 0 or clearance(self.f, self.pivot) < self.tuning.pivot_share * most:
             self.pivot = best
+        # All trade passes through the pivot, so a stiff one holds every step back. A soft one may
+        # lack room, so the two take turns.
+        if (self.accelerate and self.nit % 2 and most > 0
+                and self.stiffness(self.pivot) > self.tuning.stiff_pivot * least):
+            self.pivot = softest
         return most > 0
 
     cdef double stiffness(self, Py_ssize_t i) noexcept nogil:
@@ -320,7 +366,7 @@ cdef class AlmostCyclic(Descent):
                 continue
             self.active[kept] = p
             kept += 1
-            record(&seen, self.f, p, gp)
+            record(&seen, self.f, p, gp, 0)
             if (p != j or self.f.a[p] == 0) and step(self.f, p, j, gp, gj):
                 if self.accelerate and clearance(self.f, j) == 0 and self.f.a[p] != 0:
                     j = p
@@ -332,12 +378,13 @@ cdef class AlmostCyclic(Descent):
     cdef int polish(self, double rival) except -1 nogil:
         """Give the objective a turn; the next comes sooner if it beat the sweep, else later."""
         cdef double fall = self.f.fall, work = self.f.work
-        self.f.polish(&self.active[0], self.count, rival, POLISH_SHARE * (work - self.polished_at))
+        cdef double allowance = self.tuning.polish_share * (work - self.polished_at)
+        self.f.polish(&self.active[0], self.count, rival, allowance)
         self.polished_at = self.f.work
         if self.f.fall - fall > rival * (self.f.work - work):
             self.polish_wait = max(self.polish_wait // 2, 1)
         else:
-            self.polish_wait = min(2 * self.polish_wait, 1024)
+            self.polish_wait = min(2 * self.polish_wait, self.tuning.longest_wait)
         self.next_polish = self.nit + self.polish_wait
         return 0
 
@@ -345,7 +392,7 @@ cdef class AlmostCyclic(Descent):
         """Find the gap over all variables, and decide afresh which to set aside."""
         cdef Py_ssize_t i
         self.survey()
-        self.next_review = self.f.work + REVIEW_SURVEYS * self.f.survey_work
+        self.next_review = self.f.work + self.tuning.review_surveys * self.f.survey_work
         if self.accelerate:
             self.count = 0
             for i in range(self.n):

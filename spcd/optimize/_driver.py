@@ -13,6 +13,7 @@ from ._checks import Vector
 from ._descent import AlmostCyclic, Descent, MostViolating, RandomPairs
 from ._feasible import FeasibleSet
 from ._objective import Objective
+from ._tuning import SWEEPS, UNLIKE
 
 METHODS = ("ac2cd", "rcd", "rcd-weighted", "mvp")
 
@@ -36,8 +37,7 @@ class Evaluation(NamedTuple):
 
     fun: float
     gradient: Vector
-    tol: float  # for the gap
-    loose_tol: float  # for the projected derivatives of variables with aᵢ = 0
+    allowed: Vector  # the error in each derivative that the relative tolerance allows
 
 
 class Problem(Protocol):
@@ -45,6 +45,8 @@ class Problem(Protocol):
 
     x: Vector
     feasible: FeasibleSet
+    rtol: float
+    atol: float
     check_passes: int  # the least work between two routine checks, in full gradients
 
     @property
@@ -66,8 +68,8 @@ class Check(NamedTuple):
 
     state: Evaluation
     gap: float
+    excess: float  # the gap net of the margins that the relative tolerance gives
     multiplier: float
-    converged: bool
 
 
 def wants_acceleration(accelerate: bool | None, method: str) -> bool:
@@ -83,16 +85,21 @@ def make_descent(
     """Set the rule called `method` to work on `kernel`."""
     seed = int(np.random.default_rng(rng).integers(2**63))
     if method == "ac2cd":
-        return AlmostCyclic(kernel, seed, accelerate)
+        return AlmostCyclic(kernel, seed, accelerate, SWEEPS)
     if method == "mvp":
-        return MostViolating(kernel, seed)
+        sizes = np.sqrt(np.abs(lipschitz)) / np.where(a != 0, np.abs(a), 1.0)
+        unlike = sizes.max() / math.sqrt(UNLIKE) > sizes[sizes > 0].min(initial=np.inf)
+        return MostViolating(kernel, seed, sizes if unlike else None)
     if method == "rcd":
         return RandomPairs(kernel, seed)
     if not lipschitz[a != 0].all():
         raise ValueError(
             "rcd-weighted draws pairs by their inverse curvatures, but one curvature is 0; use rcd"
         )
-    return RandomPairs(kernel, seed, a * a / np.where(a != 0, np.abs(lipschitz), 1.0))
+    weights = a * a / np.where(a != 0, np.abs(lipschitz), 1.0)
+    if weights.max() / UNLIKE**2 > weights[a != 0].min(initial=np.inf):
+        weights = np.maximum(weights, weights.max() / UNLIKE)  # or stiff ones would never meet
+    return RandomPairs(kernel, seed, weights)
 
 
 def drive(
@@ -105,18 +112,19 @@ def drive(
     """Run `descent` to its end. `progress` is the label of a progress bar, or None."""
     notify = _notifier(callback, problem, descent)
     check = _check(problem)
-    bar = Progress(progress, check.gap, check.state.tol, "gap") if progress else None
+    bar = Progress(progress, check.excess, problem.kernel.tol, "gap") if progress else None
     best_gap = best_fun = math.inf
     idle = 0
     status = None
     try:
         while status is None:
-            improved = check.gap < best_gap or check.state.fun < best_fun - 1e-14 * abs(best_fun)
+            fun = check.state.fun
+            improved = check.excess < best_gap or fun < best_fun - 1e-14 * abs(best_fun)
             idle = 0 if improved or best_fun == math.inf else idle + 1
-            best_gap, best_fun = min(best_gap, check.gap), min(best_fun, check.state.fun)
+            best_gap, best_fun = min(best_gap, check.excess), min(best_fun, fun)
             if problem.kernel.unbounded:
                 status = UNBOUNDED
-            elif check.converged:
+            elif check.excess <= problem.atol:
                 if problem.escape(check.state, check.multiplier):
                     check = _check(problem)
                 else:
@@ -129,7 +137,7 @@ def drive(
                 status = _advance(problem, descent, maxiter, notify, bar)
                 check = _check(problem)
         if bar:
-            bar.update(descent.nit, check.gap)
+            bar.update(descent.nit, check.excess)
     finally:
         if bar:
             bar.close()
@@ -153,10 +161,14 @@ def drive(
 def _check(problem: Problem) -> Check:
     problem.feasible.repair(problem.x)
     state = problem.evaluate()
-    gap, loose, multiplier = problem.feasible.optimality(problem.x, state.gradient)
-    problem.kernel.tol = state.tol
-    converged = gap <= state.tol and loose <= state.loose_tol
-    return Check(state, max(gap, loose), multiplier, converged)
+    feasible, atol = problem.feasible, problem.atol
+    # A pair may differ by the mean of what its two variables are allowed, each at least atol.
+    margin = np.maximum(state.allowed / feasible.unit - atol, 0.0) / (1 + feasible.tied)
+    check = Check(state, *feasible.optimality(problem.x, state.gradient, margin))
+    # The margins change with x, so they are due again once the gap has fallen by rtol.
+    fall = min(problem.rtol, 0.1) * check.excess if math.isfinite(check.excess) else 0.0
+    problem.kernel.margin, problem.kernel.tol = margin, max(atol, fall)
+    return check
 
 
 def _advance(

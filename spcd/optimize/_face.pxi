@@ -2,16 +2,16 @@
 # Pair steps find the face quickly, but crawl on it where P is ill-conditioned.
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.float cimport DBL_MIN
 from libc.string cimport memset
 
 from spcd.optimize._objective cimport clip
 
-cdef double POLISH_FALL = 1e-2  # a run stops once its residual has fallen by this factor,
-cdef double LEAP_FALL = 1e-1  # or by this one within a leap,
-cdef Py_ssize_t POLISH_STEPS = 2000  # or after this many steps
-cdef double LEAP_AFTER = 20  # a leap waits until the solve has cost this many visits of the face,
-cdef double LEAP_SHARE = 8  # and gives up at this multiple of the cost so far,
-cdef double NEARLY_FLAT = 1e-8  # or at a direction with this share of its terms' curvature
+
+cdef struct Tuning:  # see _tuning.FACE
+    double fall, leap_fall, tol_share, leap_after, leap_share, nearly_flat, ray_share
+    Py_ssize_t steps
+
 
 cdef enum:  # how a run ended, if not at a bound
     LEVELLED = -1
@@ -21,7 +21,7 @@ cdef enum:  # how a run ended, if not at a bound
 cdef struct Free:
     Py_ssize_t i
     double a, x
-    double scaling, weight  # 1/Pᵢᵢ; what the residual counts for in the gap
+    double scaling, weight  # 1/Pᵢᵢ; one over the residual that is small enough
     double residual, direction, product
 
 
@@ -41,24 +41,28 @@ cdef inline double take_multiplier(Free *face, Py_ssize_t size, double *worst) n
     return norm
 
 
-cdef inline bint balance(Free *face, Py_ssize_t size, double along) noexcept nogil:
+cdef bint balance(Free *face, Py_ssize_t size, double along, bint again) noexcept nogil:
     """Change the direction d as little as makes aᵀd = −`along`. Return whether that can be."""
     cdef Py_ssize_t k
-    cdef double total = 0
+    cdef double excess = along, total = 0, moved = 0
     for k in range(size):
-        along += face[k].a * face[k].direction
+        excess += face[k].a * face[k].direction
+        moved += fabs(face[k].a * face[k].direction)
         total += face[k].a * face[k].scaling * face[k].a
     if total == 0:
-        return along == 0
-    along /= total
+        return excess == 0
+    cdef double share = excess / total
     for k in range(size):
-        face[k].direction -= along * face[k].scaling * face[k].a
+        face[k].direction -= share * face[k].scaling * face[k].a
+    if again and 2 * fabs(excess) > moved:  # most of d has cancelled, and left its rounding
+        return balance(face, size, along, False)
     return True
 
 
 cdef class PolishedQuadratic(Quadratic):
     """A `Quadratic` that can `polish`."""
 
+    cdef public Tuning tuning
     cdef Free *face
     cdef double rival, allowance, credit, next_leap, deadline
 
@@ -80,7 +84,7 @@ cdef class PolishedQuadratic(Quadratic):
         for k in range(count):
             i = active[k]
             if self.lower[i] < self.x[i] < self.upper[i]:
-                self.face[size] = Free(i, self.a[i], self.x[i], 0, 1 / self.unit(i),
+                self.face[size] = Free(i, self.a[i], self.x[i], 0, self.weight(i),
                                        self.partial(i), 0, 0)
                 size += 1
             if size == block or k == count - 1:
@@ -92,19 +96,40 @@ cdef class PolishedQuadratic(Quadratic):
                     break
         return 0
 
+    cdef double weight(self, Py_ssize_t i) noexcept nogil:
+        cdef double tol = self.tol + self.margin[i]
+        if self.a[i] != 0:
+            tol = (tol + self.margin[i]) * fabs(self.a[i])
+        tol = max(self.tuning.tol_share * tol, self.noise[i])
+        return 1 / tol if tol > DBL_MIN else 0
+
+    cdef bint precondition(self, Py_ssize_t count) noexcept nogil:
+        """Scale by the diagonal. Return whether any variable has a curvature."""
+        cdef Free *face = self.face
+        cdef Py_ssize_t k
+        cdef double own, least = INFINITY, softest = INFINITY
+        for k in range(count):
+            own = fabs(self.curvature[face[k].i])
+            if own > DBL_MIN:
+                least = min(least, own)
+                if face[k].a != 0:
+                    softest = min(softest, own / face[k].a / face[k].a)
+        for k in range(count):
+            own = fabs(self.curvature[face[k].i])
+            if not own > DBL_MIN:  # count it as soft as the softest of the others
+                own = softest * face[k].a * face[k].a
+            face[k].scaling = 1 / (own if DBL_MIN < own < INFINITY else least)
+        return least < INFINITY
+
     cdef int polish_block(self, Py_ssize_t count, bint may_leap) except -1 nogil:
         """A variable that reaches a bound stays there, and the rest start again."""
         cdef Free *face = self.face
         cdef Py_ssize_t k, size = count, blocker
-        cdef double fall, work, own, typical = 0, visit = 0
-        for k in range(count):
-            typical += fabs(self.curvature[face[k].i]) / count
-            visit += VISIT_WORK + row_size(&self.rows, face[k].i)
-        if typical == 0:
+        cdef double fall, work, visit = 0
+        if not self.precondition(count):
             return 0
         for k in range(count):
-            own = fabs(self.curvature[face[k].i])
-            face[k].scaling = 1 / (own if own > FLAT * typical else typical)
+            visit += VISIT_WORK + row_size(&self.rows, face[k].i)
         while size > 1 and self.credit >= 0:
             fall, work = self.fall, self.work
             blocker = self.descend(size, True)
@@ -114,7 +139,7 @@ cdef class PolishedQuadratic(Quadratic):
                 break
             size -= 1
             face[blocker], face[size] = face[size], face[blocker]
-            if may_leap and self.work > max(LEAP_AFTER * visit, self.next_leap):
+            if may_leap and self.work > max(self.tuning.leap_after * visit, self.next_leap):
                 self.commit(count)
                 return self.leap(size)
         self.commit(count)
@@ -136,7 +161,7 @@ cdef class PolishedQuadratic(Quadratic):
         """
         cdef Py_ssize_t size = count, inside
         cdef double fall = self.fall, start = self.work
-        self.deadline = (1 + LEAP_SHARE) * start
+        self.deadline = (1 + self.tuning.leap_share) * start
         while self.descend(size, False) == LEVELLED:
             inside = self.pin(size)
             if inside == size and self.fall > fall:
@@ -164,7 +189,7 @@ cdef class PolishedQuadratic(Quadratic):
                 face[k], face[inside] = face[inside], face[k]
         if inside == size:
             return size
-        if not balance(face, inside, along):
+        if not balance(face, inside, along, True):
             return -1
         self.multiply(size)
         for k in range(size):
@@ -180,17 +205,17 @@ cdef class PolishedQuadratic(Quadratic):
         cdef Py_ssize_t k, steps, blocker = -1
         cdef double norm, previous = INFINITY, beta, goal = 0, worst, limit = INFINITY, t
         cdef double slope, curvature, terms
-        for steps in range(min(4 * size, POLISH_STEPS)):
+        take_multiplier(face, size, &worst)  # the first round leaves the rounding of a high price
+        for steps in range(min(4 * size, self.tuning.steps)):
             norm = take_multiplier(face, size, &worst)
             if steps == 0:
-                goal = (POLISH_FALL if bounded else LEAP_FALL) * worst
-                goal = max(goal, 0.25 * self.tol, self.noise)
+                goal = max((self.tuning.fall if bounded else self.tuning.leap_fall) * worst, 1)
             if not (worst > goal and norm > 0):
                 break
             beta, previous = norm / previous, norm
             for k in range(size):
                 face[k].direction = beta * face[k].direction - face[k].scaling * face[k].residual
-            balance(face, size, 0)  # a long step would magnify the rounding in aᵀd
+            balance(face, size, 0, True)  # a long step would magnify the rounding in aᵀd
             self.multiply(size)
             slope = curvature = terms = 0
             for k in range(size):
@@ -199,7 +224,8 @@ cdef class PolishedQuadratic(Quadratic):
                 terms += face[k].direction / face[k].scaling * face[k].direction
             if not slope < 0:
                 break
-            if not bounded and (curvature <= NEARLY_FLAT * terms or self.work > self.deadline):
+            if not bounded and (curvature <= self.tuning.nearly_flat * terms
+                                or self.work > self.deadline):
                 return GAVE_UP
             if curvature <= FLAT * terms and self.is_ray(size):
                 self.unbounded = True
@@ -259,4 +285,4 @@ cdef class PolishedQuadratic(Quadratic):
             if fabs(self.end(&face[k])) < INFINITY:
                 blocked_shares += share
                 blocked += energy
-        return blocked <= FLAT * energies and blocked_shares <= 1e-7 * shares
+        return blocked <= FLAT * energies and blocked_shares <= self.tuning.ray_share * shares

@@ -13,8 +13,8 @@ _EPS = float(np.finfo(float).eps)
 class Optimality(NamedTuple):
     """How far a point is from stationary."""
 
-    gap: float  # among the variables with aᵢ ≠ 0
-    loose: float  # the largest projected derivative among the others
+    gap: float
+    excess: float  # the gap net of the variables' margins
     multiplier: float
 
 
@@ -23,7 +23,7 @@ class FeasibleSet:
 
     def __init__(self, n: int, a: ArrayLike, b: Any, lower: ArrayLike, upper: ArrayLike) -> None:
         self.a = as_vector(a, "a", n)
-        self.b = float(as_vector(b, "b", 1)[0])
+        self.b = float(self.a.any() if b is None else as_vector(b, "b", 1)[0])
         self.lower = as_vector(lower, "the lower bound", n, finite=False)
         self.upper = as_vector(upper, "the upper bound", n, finite=False)
         empty = (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
@@ -34,6 +34,7 @@ class FeasibleSet:
                 f"[{self.lower[i]}, {self.upper[i]}]; give the lower bound first"
             )
         self.tied = self.a != 0
+        self.unit = np.where(self.tied, np.abs(self.a), 1.0)  # the derivative that a price of 1 is
         # The bounds at which aᵢxᵢ is least and greatest.
         self._bottom = np.where(self.a > 0, self.lower, self.upper)
         self._top = np.where(self.a > 0, self.upper, self.lower)
@@ -84,9 +85,13 @@ class FeasibleSet:
             x[free] += (b - a @ x) / (a[free] @ a[free]) * a[free]
         return np.clip(x, self.lower[self.tied], self.upper[self.tied])
 
+    def room(self, x: Vector) -> Vector:
+        """The distance of each xᵢ from its nearest bound."""
+        return np.minimum(x - self.lower, self.upper - x)
+
     def clearance(self, x: Vector) -> Vector:
         """The distance of each aᵢxᵢ from its nearest bound; 0 where aᵢ is."""
-        return np.abs(self.a) * np.where(self.tied, np.minimum(x - self.lower, self.upper - x), 0)
+        return np.abs(self.a) * np.where(self.tied, self.room(x), 0)
 
     def repair(self, x: Vector) -> None:
         """Undo, in place, the drift of aᵀx that the rounding of many steps has caused."""
@@ -107,19 +112,30 @@ class FeasibleSet:
             i = clearance.argmax()
             x[i] = np.clip(x[i] + defect / self.a[i], self.lower[i], self.upper[i])
 
-    def optimality(self, x: Vector, gradient: Vector) -> Optimality:
-        """Measure the gap max{∇ᵢf/aᵢ : aᵢxᵢ can fall} − min{∇ᵢf/aᵢ : aᵢxᵢ can rise}."""
+    def optimality(self, x: Vector, gradient: Vector, margin: Vector) -> Optimality:
+        """Measure the gap max{∇ᵢf/aᵢ : aᵢxᵢ can fall} − min{∇ᵢf/aᵢ : aᵢxᵢ can rise}.
+
+        A variable with aᵢ = 0 enters by its projected derivative.
+        """
         price = gradient / np.where(self.tied, self.a, 1.0)
         rises, falls = self.tied & (x != self._top), self.tied & (x != self._bottom)
-        high = float(np.where(falls, price, -np.inf).max())
-        low = float(np.where(rises, price, np.inf).min())
+        alone = ~self.tied & (x != np.where(gradient > 0, self.lower, self.upper))
+
+        def extremes(margin: Any) -> tuple[float, float, float]:
+            high = float(np.where(falls, price - margin, -np.inf).max())
+            low = float(np.where(rises, price + margin, np.inf).min())
+            loose = float((np.abs(gradient) - margin)[alone].max(initial=0.0))
+            return high, low, max(high - low if high > low else 0.0, loose)
+
+        high, low, gap = extremes(0.0)
         inside = price[rises & falls]
         if not (inside.size and np.isfinite(inside).all()):
             inside = np.array([end for end in (high, low) if np.isfinite(end)] or [0.0])
-        g = gradient[~self.tied]
-        blocked = x[~self.tied] == np.where(g > 0, self.lower[~self.tied], self.upper[~self.tied])
-        loose = float(np.abs(g[~blocked]).max(initial=0.0))
-        return Optimality(high - low if high > low else 0.0, loose, float(inside.mean()))
+        if not margin.any():
+            return Optimality(gap, gap, float(inside.mean()))
+        # The prices with the narrowest margins know the multiplier best.
+        high, low, excess = extremes(margin)
+        return Optimality(gap, excess, float(np.clip(inside.mean(), *sorted([high, low]))))
 
 
 def _rounding(terms: NDArray[np.float64]) -> float:

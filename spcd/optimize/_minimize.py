@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, OptimizeWarning
+from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from ._checks import as_choice, as_maxiter, as_tolerance, as_vector, open_ended
 from ._driver import METHODS, drive, make_descent, wants_acceleration
+from ._equality import Equality
 from ._feasible import FeasibleSet
 from ._smooth import STEPS, Function, SmoothProblem
 
@@ -24,7 +24,7 @@ def ac2cd(
     bounds: Any = None,
     constraints: Any = (),
     callback: Callable[..., Any] | None = None,
-    tol: float = 1e-6,
+    tol: float | None = None,
     partial: Callable[..., float] | None = None,
     lipschitz: ArrayLike | None = None,
     step: str | None = None,
@@ -49,10 +49,13 @@ def ac2cd(
         point. Without `jac` or `partial`, derivatives are finite differences within the bounds.
     bounds : scipy.optimize.Bounds or sequence of (min, max), optional
         None means no bound.
-    constraints : scipy.optimize.LinearConstraint, or a sequence of one
-        It must have one row, and ``lb == ub``.
+    constraints : scipy.optimize.LinearConstraint or dict, or a sequence of one
+        One row with ``lb == ub``, or ``{"type": "eq", "fun": ...}`` with an affine function,
+        which is also called far outside the bounds to find its coefficients.
     tol : float, optional
-        Success means that the optimality gap, as `solve_qp` defines it, is at most `tol`.
+        Success means that the optimality gap, as `solve_qp` defines it, is at most `tol`. By
+        default the gap must be at most 1e-6, and also 1e-6 of how much the derivatives in it
+        change when x changes by its own size; or as small as their accuracy allows.
     partial : callable, optional
         ``partial(x, i, *args)`` returns the derivative in ``x[i]``, and is used instead of `jac`.
         Its x is a read-only view of an array that will change.
@@ -66,7 +69,7 @@ def ac2cd(
         How pairs are chosen; see ``method`` in `solve_qp`. ``"rcd-weighted"`` needs `lipschitz`.
     accelerate : bool, optional
         For ``pairs="ac2cd"`` only, where it is on by default: set aside variables that are firmly
-        at a bound, and replace a pivot as soon as it meets one. False gives the paper's method.
+        at a bound, and replace a pivot that meets one or is stiff. False gives the paper's method.
     maxiter : int, optional
         The most iterations; by default ``max(10 * n, 10_000)``.
     rng : optional
@@ -82,7 +85,7 @@ def ac2cd(
     -------
     scipy.optimize.OptimizeResult
         The fields of `solve_qp`, and the calls of `fun`, `jac` and `partial` as ``nfev``, ``njev``
-        and ``npev``.
+        and ``npev``. Finite differences leave NaN in ``jac`` for a variable that is fixed.
 
     References
     ----------
@@ -118,40 +121,24 @@ def ac2cd(
     constants = as_vector(0.0 if lipschitz is None else lipschitz, "lipschitz", n)
     if (constants < 0).any():
         raise ValueError("lipschitz must not be negative; it bounds the second derivative's size")
-    tol = as_tolerance(tol, "tol")
+    tol = None if tol is None else as_tolerance(tol, "tol")
     maxiter = as_maxiter(maxiter, max(10 * n, 10_000))
 
-    feasible = FeasibleSet(n, *_equality(constraints, n), *_sides(bounds, n))
+    equality = Equality(constraints, n)
+    equality.confirm_around(as_vector(x0, "x0", n), *(sides := _sides(bounds, n)))
+    feasible = FeasibleSet(n, equality.a, equality.b, *sides)
     x = feasible.project(as_vector(x0, "x0", n))
     function = Function(fun, jac, partial, args, feasible)
     problem = SmoothProblem(function, feasible, x, step, constants, tol)
     descent = make_descent(problem.kernel, pairs, accelerate, feasible.a, constants, rng)
     result = drive(problem, descent, maxiter, callback, pairs if progress else None)
+    equality.confirm(result.x)
+    if function.by_differences:
+        result.jac[feasible.lower == feasible.upper] = np.nan
     result.update(nfev=function.nfev, njev=function.njev, npev=function.npev)
     if disp:
         print(f"{result.message} fun = {result.fun:.6g} after {result.nit} iterations.")
     return result
-
-
-def _equality(constraints: Any, n: int) -> tuple[Any, float]:
-    """Return a and b of the one constraint aᵀx = b."""
-    if not isinstance(constraints, list | tuple):
-        constraints = [] if constraints is None else [constraints]
-    if len(constraints) != 1:
-        fault = f"{len(constraints)} constraints"
-    elif not isinstance(constraint := constraints[0], LinearConstraint):
-        fault = f"a {type(constraint).__name__}"
-    elif constraint.A.shape != (1, n):
-        fault = f"a matrix of shape {constraint.A.shape}, not (1, {n})"
-    elif constraint.lb[0] != constraint.ub[0]:
-        fault = "an inequality, which a bounded slack variable would make an equality"
-    else:
-        a = constraint.A.toarray() if sp.issparse(constraint.A) else constraint.A
-        return a, constraint.lb[0]
-    raise ValueError(
-        f"ac2cd needs exactly one linear equality, constraints=LinearConstraint(a, b, b), but got "
-        f"{fault}. For other constraints use method='SLSQP' or 'trust-constr'"
-    )
 
 
 def _sides(bounds: Any, n: int) -> tuple[Any, Any]:

@@ -1,10 +1,11 @@
 cdef class Objective:
     cdef double[::1] x
     cdef const double[::1] a, lower, upper, curvature
+    cdef public const double[::1] margin, noise
     cdef double work, next_poll
     cdef double pass_work, survey_work  # of a gradient from scratch, and of n calls of `partial`
     cdef double fall  # of f in this iteration; added to `value`, a small one would be lost
-    cdef public double value, horizon, noise, tol, loose_weight
+    cdef public double value, horizon, tol
     cdef public bint unbounded
 
     cdef int poll(self) except -1 nogil

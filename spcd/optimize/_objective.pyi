@@ -8,9 +8,9 @@ from ._checks import Vector
 class Objective:
     value: float
     horizon: float
-    noise: float
     tol: float
-    loose_weight: float
+    margin: Vector
+    noise: Vector
     unbounded: bool
     def __init__(
         self, x: Vector, a: Vector, lower: Vector, upper: Vector, curvature: Vector

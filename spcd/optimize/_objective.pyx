@@ -1,6 +1,9 @@
 """What the pair methods need to know of a problem."""
 
 from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY
+
+import numpy as np
 
 # Work is counted in matrix entries read, about a nanosecond each.
 cdef double POLL_WORK = 2e7
@@ -16,10 +19,10 @@ cdef class Objective:
         The function at x, where the subclass can follow it from step to step.
     tol
         The gap to aim for.
-    loose_weight
-        What a derivative counts for in the gap, where the variable has aᵢ = 0.
+    margin
+        How far each variable's price may stray before it counts in that gap.
     noise
-        The gap that rounding alone could cause.
+        The error that rounding alone could cause in each derivative.
     horizon
         A step that meets no bound and takes a variable beyond this sets `unbounded`.
     """
@@ -27,8 +30,8 @@ cdef class Objective:
     def __init__(self, x, a, lower, upper, curvature):
         self.x, self.a, self.lower, self.upper, self.curvature = x, a, lower, upper, curvature
         self.next_poll = POLL_WORK
-        self.horizon = 1e100
-        self.loose_weight = 1
+        self.horizon = INFINITY
+        self.margin = self.noise = np.zeros(len(x))
 
     cdef int poll(self) except -1 nogil:
         """Let Ctrl-C through. Call this once `work` has passed `next_poll`."""

@@ -9,11 +9,14 @@ from scipy.sparse.linalg import LinearOperator
 from ._checks import Matrix, Vector, as_matrix
 from ._driver import Evaluation
 from ._feasible import FeasibleSet
-from ._gram import Gram, combine
+from ._gram import Gram
 from ._quadratic import PolishedQuadratic
+from ._tolerance import QuadraticTolerance
+from ._tuning import FACE
 
 # Relative to the size of its terms, a derivative or curvature below this may be rounding.
 _NOISE = 1e-14
+_HORIZON = 1e100  # x has diverged once it is this large
 
 
 def as_symmetric(P: Any) -> Matrix:
@@ -29,7 +32,7 @@ def as_symmetric(P: Any) -> Matrix:
         right, left = P @ probe, probe @ P
     if not (np.isfinite(right).all() and np.isfinite(left).all()):
         raise ValueError("P contains NaN or infinity; every entry must be finite")
-    if np.abs(right - left).max() <= 1e-13 * np.abs(right).max():
+    if (np.abs(right - left) <= 1e-12 * (np.abs(right) + np.abs(P.diagonal()))).all():
         return P
     skew = abs(P - P.T)
     if skew.max() > 1e-5 * abs(P + P.T).max():
@@ -42,7 +45,7 @@ def as_symmetric(P: Any) -> Matrix:
 
 
 class QuadraticProgram:
-    """½xᵀPx + qᵀx on `feasible`, at the feasible point `x`."""
+    """½xᵀPx + qᵀx on `feasible`, at the feasible point `x`. `origin` is the one nearest 0."""
 
     check_passes = 150
 
@@ -52,12 +55,15 @@ class QuadraticProgram:
         q: Vector,
         feasible: FeasibleSet,
         x: Vector,
+        origin: Vector,
         rtol: float,
         atol: float,
     ) -> None:
         self.x, self.feasible = x, feasible
-        self._P, self._q, self._rtol, self._atol = P, q, rtol, atol
-        self._start_scales: Vector | None = None
+        self._P, self._q, self.rtol, self.atol = P, q, rtol, atol
+        self._origin = origin
+        self._tolerance: QuadraticTolerance | None = None
+        self._started = self._doubted = False
         if isinstance(P, Gram):
             rows, weights, diagonal = P.F, P.weights, None
             self._convex = weights is None or bool((weights >= 0).all())
@@ -67,46 +73,46 @@ class QuadraticProgram:
         self._image = np.zeros(rows.shape[1])
         box = feasible.a, feasible.lower, feasible.upper
         self.kernel = PolishedQuadratic(x, *box, q, self._image, diagonal, *_storage(rows), weights)
+        self.kernel.tuning, self.kernel.horizon = FACE, _HORIZON
         self.diagonal: Vector = self.kernel.diagonal
         if not np.isfinite(self.diagonal).all():
             raise ValueError(
                 "F contains NaN or infinity, or entries whose squares overflow; clean or rescale it"
             )
 
-    def _product(self) -> Vector:
-        """Return Px, and reset the kernel's image of x."""
-        if not isinstance(self._P, Gram):
-            self._image[:] = self._P @ self.x
-            return self._image
-        F, weights = self._P.F, self._P.weights
-        self._image[:] = combine(self.x, F)
-        if weights is not None:
-            self._image *= weights
-        return F @ self._image
-
     def evaluate(self) -> Evaluation:
         """Evaluate afresh at `x`, and rid the kernel of its drift."""
-        a, tied = self.feasible.a, self.feasible.tied
         with np.errstate(over="ignore", invalid="ignore"):
-            product = self._product()
+            # The magnitudes cost a product, and only rtol and the test for a ray need them.
+            magnitudes = self.kernel.refresh(self.rtol > 0 or not self.feasible.is_bounded)
+            product = self._P.F @ self._image if isinstance(self._P, Gram) else self._image
+            magnitudes = np.abs(product) if magnitudes is None else magnitudes
             fun = float(self.x @ (0.5 * product + self._q))
-            terms = np.abs(product) + np.abs(self._q)
-            scales = np.array([(terms[tied] / np.abs(a[tied])).max(initial=0.0), terms.max()])
-        if not (np.isfinite(scales).all() and np.isfinite(fun)):
-            if self._start_scales is None:
+            terms = magnitudes + np.abs(self._q)
+            finite = np.isfinite(fun) and np.isfinite(terms / self.feasible.unit).all()
+        if not finite:
+            if not self._started:
                 raise ValueError("the objective overflows at the start; rescale P, q, a or x0")
             self.kernel.unbounded = True
-            return Evaluation(-np.inf, np.full_like(self.x, np.nan), 0.0, 0.0)
-        if self._start_scales is None:
-            self._start_scales = scales
-        scale, loose_scale = np.maximum(scales, self._start_scales).tolist()
-        scale = scale or loose_scale
-        tol, loose_tol = (max(self._atol, self._rtol * size) for size in (scale, loose_scale))
-        self.kernel.value = fun
-        self.kernel.noise = _NOISE * scale
-        if loose_scale:
-            self.kernel.loose_weight = tol / loose_tol if tol and loose_tol else scale / loose_scale
-        return Evaluation(fun, product + self._q, tol, loose_tol)
+            return Evaluation(-np.inf, np.full_like(self.x, np.nan), np.zeros_like(self.x))
+        if self.kernel.unbounded and not self._doubted:
+            # The slope of that ray may be rounding that has grown with x. A real one comes again.
+            self.kernel.unbounded, self._doubted = False, True
+        self._started = True
+        self.kernel.value, self.kernel.noise = fun, _NOISE * terms
+        return Evaluation(fun, product + self._q, self._allowed(product, magnitudes))
+
+    def _allowed(self, product: Vector, magnitudes: Vector) -> Vector:
+        if not self.rtol:
+            return np.zeros_like(product)
+        with np.errstate(over="ignore"):
+            if self._tolerance is None:
+                same = np.array_equal(self.x, self._origin)
+                at_origin = product.copy() if same else self._P @ self._origin
+                self._tolerance = QuadraticTolerance(
+                    self.rtol, self._q, self.diagonal, self.feasible, at_origin
+                )
+            return self._tolerance(self.x, product, magnitudes)
 
     def value(self) -> float:
         """The objective at `x`, as the kernel has followed it."""
@@ -122,7 +128,9 @@ class QuadraticProgram:
         x, a, tied = self.x, self.feasible.a, self.feasible.tied
         lower, upper = self.feasible.lower, self.feasible.upper
         slack = np.abs(state.gradient - multiplier * a)
-        level = (slack <= np.where(tied, state.tol * np.abs(a), state.loose_tol)) & (lower < upper)
+        terms = np.abs(state.gradient - self._q) + np.abs(self._q)
+        allowed = np.maximum(state.allowed, self.rtol * terms)
+        level = (slack <= np.maximum(allowed, self.atol * self.feasible.unit)) & (lower < upper)
         j = int(np.where(level & tied, self.feasible.clearance(x), -1).argmax())
         ratio = a / a[j] if tied[j] else np.zeros_like(a)
         level &= ~tied | (tied[j] & (np.arange(x.size) != j))
@@ -137,9 +145,9 @@ class QuadraticProgram:
                 t = float(room.min())
                 change = t * (float(state.gradient[pair] @ d) + t * float(curvature[p]) / 2)
                 if t == np.inf:
-                    self.kernel.unbounded = True
+                    self.kernel.unbounded = self._doubted = True
                     return True
-                if change < -_NOISE * abs(state.fun):
+                if change < -_NOISE * t * float(terms[pair] @ np.abs(d)):
                     inside = np.clip(x[pair] + t * d, lower[pair], upper[pair])
                     x[pair] = np.where(room == t, ends, inside)
                     return True

@@ -1,11 +1,12 @@
 """Quadratic programs with one linear equality and bounds."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from ._checks import as_choice, as_maxiter, as_tolerance, as_vector, open_ended
 from ._driver import METHODS, drive, make_descent, wants_acceleration
@@ -19,7 +20,7 @@ def solve_qp(
     q: ArrayLike,
     *,
     a: ArrayLike | None = None,
-    b: float = 1.0,
+    b: float | None = None,
     bounds: Any = (0.0, np.inf),
     x0: ArrayLike | None = None,
     method: str = "ac2cd",
@@ -45,7 +46,8 @@ def solve_qp(
     a : (n,) array_like, optional
         The constraint's coefficients, of any sign or zero. The default is all ones.
     b : float, optional
-        The constraint's right-hand side.
+        The constraint's right-hand side. The default is 1, or 0 if `a` is all zero, so ``a=0``
+        leaves only the bounds.
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
         Each side is a number or n numbers; infinity or None means no bound.
     x0 : (n,) array_like, optional
@@ -114,16 +116,17 @@ def solve_qp(
     n = P.shape[0]
     maxiter = as_maxiter(maxiter, max(100 * n, 100_000))
     q = as_vector(q, "q", n)
-    feasible = FeasibleSet(n, 1.0 if a is None else a, b, *_sides(bounds))
+    feasible = FeasibleSet(n, 1.0 if a is None else a, b, *_sides(bounds, n))
     x = feasible.project(as_vector(0.0 if x0 is None else x0, "x0", n))
-    program = QuadraticProgram(P, q, feasible, x, rtol, atol)
+    origin = feasible.project(np.zeros(n)) if rtol and x0 is not None else x.copy()
+    program = QuadraticProgram(P, q, feasible, x, origin, rtol, atol)
     descent = make_descent(program.kernel, method, accelerate, feasible.a, program.diagonal, rng)
     label = progress if isinstance(progress, str) else method
     return drive(program, descent, maxiter, callback, label if progress else None)
 
 
-def _sides(bounds: Any) -> tuple[Any, Any]:
-    if isinstance(bounds, Bounds):
+def _sides(bounds: Any, n: int) -> tuple[Any, Any]:
+    if given_bounds := isinstance(bounds, Bounds):
         bounds = bounds.lb, bounds.ub
     try:
         if isinstance(bounds, list) and all(isinstance(item, tuple) for item in bounds):
@@ -134,4 +137,23 @@ def _sides(bounds: Any) -> tuple[Any, Any]:
             "bounds must be one pair (lower, upper), each a number or an array, or a Bounds; "
             "for a pair per variable, pass tuple(zip(*pairs))"
         ) from None
+    if n == 2 and not given_bounds and _may_be_pairs(lower, upper, isinstance(bounds, tuple)):
+        warnings.warn(
+            f"bounds is read as (lower, upper), with lower = {lower} and upper = {upper}, not as "
+            "a (min, max) pair per variable; pass Bounds(lower, upper) to leave no doubt",
+            OptimizeWarning,
+            stacklevel=3,
+        )
     return open_ended(lower, -np.inf), open_ended(upper, np.inf)
+
+
+def _may_be_pairs(first: Any, second: Any, in_tuple: bool) -> bool:
+    """Whether the two sides of two variables' bounds also make sense as a pair for each."""
+    if np.shape(first) != (2,) or np.shape(second) != (2,):
+        return False
+    lower = as_vector(open_ended([first[0], second[0]], -np.inf), "bounds", 2, finite=False)
+    upper = as_vector(open_ended([first[1], second[1]], np.inf), "bounds", 2, finite=False)
+    if (lower > upper).any() or (lower == upper).all():
+        return False
+    # A tuple is the documented form, and is doubted only if it would fix both variables.
+    return list(first) == list(second) if in_tuple else True

@@ -24,6 +24,8 @@ cdef extern from "_rows.h" nogil:
     double row_dot(const Rows *m, Py_ssize_t i, const double *u)
     double row_dot2(const Rows *m, Py_ssize_t i, const double *u, const double *v, double *second)
     void row_add(const Rows *m, Py_ssize_t i, double c, double *u)
+    double row_abs_dot(const Rows *m, Py_ssize_t i, const double *u)
+    void row_abs_add(const Rows *m, Py_ssize_t i, double c, double *u)
     void row_erase(const Rows *m, Py_ssize_t i, double *u)
     double row_square(const Rows *m, Py_ssize_t i, double *zeros)
     void row_prefetch(const Rows *m, Py_ssize_t soon, Py_ssize_t later)
@@ -69,6 +71,33 @@ cdef class Quadratic(Objective):
     def diagonal(self):
         """The diagonal of P."""
         return np.asarray(self.curvature)
+
+    def refresh(self, bint with_magnitudes):
+        """Compute the image afresh. If asked, return |P||x| or |F||w||F|ᵀ|x|."""
+        cdef double[::1] sizes = np.zeros(self.rows.width)
+        cdef Py_ssize_t i
+        with nogil:
+            self.image[:] = 0
+            for i in range(self.x.shape[0]):
+                if self.x[i] != 0:
+                    row_add(&self.rows, i, self.x[i], &self.image[0])
+                    if with_magnitudes:
+                        row_abs_add(&self.rows, i, fabs(self.x[i]), &sizes[0])
+        if not with_magnitudes:
+            return None
+        return np.asarray(self.spread(sizes) if self.factored else sizes)
+
+    cdef spread(self, double[::1] sizes):
+        """|F||w| times `sizes`, which is overwritten."""
+        cdef double[::1] sums = np.empty(self.x.shape[0])
+        cdef Py_ssize_t i
+        with nogil:
+            if self.rows.weights:
+                for i in range(self.rows.width):
+                    sizes[i] *= fabs(self.rows.weights[i])
+            for i in range(sums.shape[0]):
+                sums[i] = row_abs_dot(&self.rows, i, &sizes[0])
+        return sums
 
     cdef squares(self):
         cdef double[::1] squares = np.empty(self.q.shape[0])
@@ -136,7 +165,7 @@ cdef class Quadratic(Objective):
         cdef double curvature = own + other + 2 * dp * dj * self.cross, t = limit
         if curvature > FLAT * (fabs(own) + fabs(other)):
             t = min(limit, -slope / curvature)
-        elif -slope <= self.noise * self.unit(p):
+        elif -slope <= self.noise[p] + fabs(dj) * self.noise[j]:
             return 0
         elif curvature > 0 and limit < INFINITY:
             t = min(limit, -slope / curvature)
@@ -149,10 +178,6 @@ cdef class Quadratic(Objective):
         self.pending += dj
         self.held_partial += dp * self.cross + dj * self.curvature[j]
         return 0
-
-    cdef inline double unit(self, Py_ssize_t i) noexcept nogil:
-        """The derivative of variable i that counts for 1 in the gap."""
-        return fabs(self.a[i]) if self.a[i] != 0 else 1 / self.loose_weight
 
 
 include "_face.pxi"

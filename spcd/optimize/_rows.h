@@ -2,6 +2,7 @@
 #ifndef SPCD_ROWS_H
 #define SPCD_ROWS_H
 
+#include <math.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -102,6 +103,34 @@ static inline void row_add(const Rows *m, Py_ssize_t i, double c, double *u)
         const double *row = m->data + i * width;
         for (Py_ssize_t k = 0; k < width; k++)
             u[k] += (weights ? c * weights[k] : c) * row[k];
+    }
+}
+
+/* |Row i| times u. */
+static inline double row_abs_dot(const Rows *m, Py_ssize_t i, const double *u)
+{
+    double sum = 0;
+    if (m->indices) {
+        for (Py_ssize_t k = m->indptr[i]; k < m->indptr[i + 1]; k++)
+            sum += fabs(m->data[k]) * u[m->indices[k]];
+    } else {
+        for (Py_ssize_t k = 0; k < m->width; k++)
+            sum += fabs(m->data[i * m->width + k]) * u[k];
+    }
+    return sum;
+}
+
+/* u += c * |row i|. */
+static inline void row_abs_add(const Rows *m, Py_ssize_t i, double c, double *u)
+{
+    if (m->indices) {
+        for (Py_ssize_t k = m->indptr[i]; k < m->indptr[i + 1]; k++)
+            u[m->indices[k]] += c * fabs(m->data[k]);
+    } else {
+        const Py_ssize_t width = m->width;
+        const double *row = m->data + i * width;
+        for (Py_ssize_t k = 0; k < width; k++)
+            u[k] += c * fabs(row[k]);
     }
 }
 

@@ -11,6 +11,7 @@ from ._checks import Vector
 from ._driver import Evaluation
 from ._feasible import FeasibleSet
 from ._objective import PythonObjective
+from ._tolerance import SMOOTH_RTOL, smooth_tolerance
 
 STEPS = ("armijo", "lipschitz", "exact")
 
@@ -33,6 +34,7 @@ class Function:
     ) -> None:
         self._fun, self._jac, self._partial, self._args = fun, jac, partial, args
         self._lower, self._upper = feasible.lower, feasible.upper
+        self.by_differences = jac is None and partial is None
         self.nfev = self.njev = self.npev = 0
 
     def value(self, x: Vector) -> float:
@@ -57,6 +59,20 @@ class Function:
                 known[i] = float(self._partial(x, i, *self._args))
         return known[i]
 
+    def gradient(self, x: Vector) -> Vector:
+        """∇f(x)."""
+        known: dict[int, Any] = {}
+        x = x.copy()
+        x.flags.writeable = False
+        return np.array([self.derivative(x, i, known) for i in range(x.size)])
+
+    def error(self, x: Vector, value: float) -> Vector:
+        """What the rounding of f(x) = `value` does to each derivative."""
+        if not self.by_differences:
+            return np.zeros_like(x)
+        spacings = np.array([self._spacing(x, i) or np.inf for i in range(x.size)])
+        return 16 * _EPS * abs(value) / spacings
+
     def _gradient(self, jac: Callable[..., Any], x: Vector) -> Vector:
         self.njev += 1
         gradient = np.array(jac(x.copy(), *self._args), float, ndmin=1)
@@ -64,10 +80,14 @@ class Function:
             raise ValueError(f"jac must return shape {x.shape}, but returned {gradient.shape}")
         return gradient
 
+    def _spacing(self, x: Vector, i: int) -> float:
+        room = max(x[i] - self._lower[i], self._upper[i] - x[i])
+        return float(min(_EPS ** (1 / 3) * max(1.0, abs(x[i])), room / 2))
+
     def _difference(self, x: Vector, i: int) -> float:
         """A finite difference of second order that stays within the bounds."""
         below, above = x[i] - self._lower[i], self._upper[i] - x[i]
-        h = float(min(_EPS ** (1 / 3) * max(1.0, abs(x[i])), max(below, above) / 2))
+        h = self._spacing(x, i)
         if h == 0:
             return 0.0
         point = x.copy()
@@ -105,10 +125,11 @@ class SmoothProblem:
         x: Vector,
         step: str,
         lipschitz: Vector,
-        tol: float,
+        tol: float | None,
     ) -> None:
         self.x, self.feasible = x, feasible
-        self._function, self._tol = function, tol
+        self._function, self._x0 = function, x.copy()
+        self.rtol, self.atol = (SMOOTH_RTOL, 0.0) if tol is None else (0.0, tol)
         self._rule = {"armijo": self._armijo, "lipschitz": self._fixed, "exact": self._exact}[step]
         self._lipschitz = lipschitz.tolist()
         # The line searches start from the inverse curvature last seen with each variable.
@@ -142,7 +163,8 @@ class SmoothProblem:
             self._trial[:] = self.x
             self._value, self._derivatives = None, {}
         fun = self.value()
-        slack = 1e-6 * (abs(self._checked) + abs(self._start - self._checked)) + self._tol
+        slack = 1e-6 * (abs(self._checked) + abs(self._start - self._checked))
+        slack += self.atol + self.rtol
         if self._trusts_constants and not fun <= self._checked + slack:
             raise ValueError(
                 f"fun rose from {self._checked} to {fun}, so the lipschitz constants are too "
@@ -150,7 +172,13 @@ class SmoothProblem:
             )
         self._checked = fun
         gradient = np.array([self.partial(i) for i in range(self.x.size)])
-        return Evaluation(fun, gradient, self._tol, self._tol)
+        if not self.rtol:
+            return Evaluation(fun, gradient, np.zeros_like(gradient))
+        error = self._function.error(self.x, fun)
+        allowed = smooth_tolerance(
+            self._function.gradient, self.x, gradient, error, self._x0, self.feasible
+        )
+        return Evaluation(fun, gradient, allowed)
 
     def escape(self, state: Evaluation, multiplier: float) -> bool:
         """Without second derivatives, a stationary point is the end."""

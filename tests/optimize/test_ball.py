@@ -65,6 +65,13 @@ def test_many_points_almost_on_the_sphere(dimension):
     assert_smallest(points, *enclosing_ball(points))
 
 
+@dense_and_sparse
+@pytest.mark.parametrize("seed", range(5))
+def test_coordinates_that_span_1e12(store, seed):
+    points = gaussian_points(200, 7, rng=seed) * np.logspace(-6, 6, 7) + np.logspace(9, 0, 7)
+    assert_smallest(points, *enclosing_ball(store(points)))
+
+
 def test_a_run_cut_short_warns_and_still_contains_every_point():
     points = gaussian_points(500, 20, rng=0)
     with pytest.warns(RuntimeWarning, match="may not be the smallest"):

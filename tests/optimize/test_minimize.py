@@ -104,6 +104,8 @@ def test_sources_of_derivatives(peer, step, source):
         {"bounds": np.c_[LOWER, UPPER]},
         {"constraints": [LinearConstraint([A], [1], [1])]},
         {"constraints": LinearConstraint(sp.csr_array([A]), 1, 1)},
+        {"constraints": {"type": "eq", "fun": lambda x: A @ x - 1}},
+        {"constraints": [{"type": "eq", "fun": lambda x, b: [1e-9 * (b - A @ x)], "args": (1,)}]},
         {"x0": np.full(N, 50.0)},
         {"options": {"accelerate": False}},
     ],
@@ -147,6 +149,44 @@ def test_line_searches_adapt_to_the_scale(peer, step, scale):
     )
     assert result.success
     assert_allclose(result.x, peer.x, atol=1e-5)
+
+
+@line_searches
+@pytest.mark.parametrize("scale", [1e-30, 1e-7, 1e12])
+@pytest.mark.parametrize("differences", [False, True])
+@pytest.mark.parametrize("start", [0, 50])
+def test_default_tolerance_follows_the_scale(peer, step, scale, differences, start):
+    derivatives = {} if differences else {"jac": lambda x: scale * jac(x)}
+    result = run(lambda x: scale * fun(x), np.full(N, start), options={"step": step}, **derivatives)
+    assert result.success
+    assert_allclose(result.x, peer.x, atol=1e-5)
+
+
+def test_a_given_tolerance_is_absolute():
+    result = run(lambda x: 1e-7 * fun(x), tol=1e-6)
+    assert (result.success, result.nit) == (True, 0)
+
+
+@pytest.mark.parametrize("pairs", ["ac2cd", "rcd", "mvp"])
+@pytest.mark.parametrize("seed", range(4))
+def test_default_tolerance_with_curvatures_that_span_1e12(pairs, seed):
+    rng = np.random.default_rng(seed)
+    h, x = rng.permutation(np.logspace(-12, 0, 6)), rng.uniform(0.1, 0.9, 6)
+    result = run(
+        lambda y: h @ np.cosh(y - x),
+        rng.random(6),
+        jac=lambda y: h * np.sinh(y - x),
+        bounds=Bounds(-1, 2),
+        constraints=total(6, x.sum()),
+        options={"pairs": pairs},
+    )
+    assert result.success
+    assert_allclose(result.x, x, atol=1e-4)
+
+
+def test_differences_do_not_know_the_derivative_of_a_fixed_variable():
+    result = run()
+    assert_allclose(result.jac, np.where(LOWER == UPPER, np.nan, jac(result.x)), atol=1e-7)
 
 
 @pytest.mark.parametrize("hard", [False, True])
@@ -241,7 +281,13 @@ def test_reporting(capsys):
     [
         ({"constraints": ()}, "one linear equality.*0 constraints"),
         ({"constraints": [total(N, 1)] * 2}, "2 constraints"),
-        ({"constraints": {"type": "eq", "fun": np.sum}}, "a dict"),
+        ({"constraints": {"type": "eq"}}, "a dict"),
+        ({"constraints": {"type": "ineq", "fun": np.sum}}, "an inequality"),
+        ({"constraints": {"type": "eq", "fun": lambda x: x[:2]}}, "not one real number"),
+        ({"constraints": {"type": "eq", "fun": lambda x: x @ x - 1}}, "not affine"),
+        ({"constraints": {"type": "eq", "fun": lambda x: x[0] * x[1] + x[4]}}, "not affine"),
+        ({"constraints": {"type": "eq", "fun": lambda x: np.exp(x).sum() - 9}}, "not affine"),
+        ({"constraints": {"type": "eq", "fun": lambda x: np.abs(x).sum() - 1}}, "not affine"),
         ({"constraints": NonlinearConstraint(np.sum, 1, 1)}, "a NonlinearConstraint"),
         ({"constraints": LinearConstraint(A, 0, 1)}, "an inequality"),
         ({"constraints": LinearConstraint([A, A], 1, 1)}, r"shape \(2, 8\)"),

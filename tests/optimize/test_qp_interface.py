@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import Bounds, brentq
+from scipy.optimize import Bounds, OptimizeWarning, brentq
 from scipy.sparse.linalg import aslinearoperator
 
 from spcd.optimize import Gram, solve_qp
@@ -81,6 +81,23 @@ def test_forms_of_bounds(bounds):
     assert_allclose(solve_qp(P, 0, bounds=bounds, rng=0).x, X, atol=1e-5)
 
 
+@pytest.mark.parametrize("bounds", [[[0, 1], [0, 1]], np.array([[0, 1]] * 2), ((0, 1), (0, 1))])
+def test_bounds_of_two_variables_that_could_be_pairs(bounds):
+    with pytest.warns(OptimizeWarning, match=r"pair per variable; pass Bounds"):
+        assert_array_equal(solve_qp(np.eye(2), 0, bounds=bounds).x, [0, 1])
+    for clear in Bounds([0, 0], [1, 1]), ([0, 0.1], [0.9, 1]), [[0, 0], [1, 1]]:
+        assert_allclose(solve_qp(np.eye(2), 0, bounds=clear).x, 0.5)
+
+
+@pytest.mark.parametrize("a", [0, np.zeros(3)])
+def test_b_is_zero_by_default_if_a_is(a):
+    assert_allclose(solve_qp(np.eye(3), [1, -2, -3], a=a).x, [0, 2, 3])
+
+
+def test_scalars_in_any_numeric_form():
+    assert solve_qp(P, 0, maxiter=1e3, rtol=np.array([1e-6]), atol=False, b=[1]).success
+
+
 def test_infeasible():
     with pytest.raises(ValueError, match="infeasible"):
         solve_qp(np.eye(3), np.zeros(3), bounds=(0, 0.2))
@@ -137,7 +154,7 @@ def broken(format, field, values):
         ({"q": [1, np.nan, 2]}, ValueError, "q contains NaN"),
         ({"q": None}, ValueError, "q contains NaN"),
         ({"a": [1, np.inf, 2]}, ValueError, "a contains NaN"),
-        ({"a": [0, 0, 0]}, ValueError, "infeasible"),
+        ({"a": [0, 0, 0], "b": 1}, ValueError, "infeasible"),
         ({"b": [1, 2]}, ValueError, "b must be a number"),
         ({"x0": [1, np.nan, 2]}, ValueError, "x0 contains NaN"),
         ({"bounds": (1, 0)}, ValueError, "infeasible.*variable 0"),
