@@ -12,7 +12,8 @@ from ._checks import as_choice, as_maxiter, as_tolerance, as_vector, open_ended
 from ._driver import METHODS, drive, make_descent, wants_acceleration
 from ._equality import Equality
 from ._feasible import FeasibleSet
-from ._smooth import STEPS, Function, SmoothProblem
+from ._function import Function
+from ._smooth import STEPS, SmoothProblem
 
 
 def ac2cd(

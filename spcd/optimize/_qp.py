@@ -49,7 +49,8 @@ def solve_qp(
         The constraint's right-hand side. The default is 1, or 0 if `a` is all zero, so ``a=0``
         leaves only the bounds.
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
-        Each side is a number or n numbers; infinity or None means no bound.
+        Each side is a number or n numbers; infinity or None means no bound. For two variables, a
+        table that could also be a pair per variable draws an ``OptimizeWarning``.
     x0 : (n,) array_like, optional
         The run starts from the feasible point nearest to `x0`, by default nearest to 0.
     method : {"ac2cd", "rcd", "rcd-weighted", "mvp"}, optional
@@ -57,8 +58,10 @@ def solve_qp(
         with probability proportional to ``a[i]**2 / P[i, i] + a[j]**2 / P[j, j]``, or the most
         violating pair. The last three are baselines.
     rtol, atol : float, optional
-        Success means ``gap <= max(atol, rtol * scale)`` on a freshly computed gradient. The scale
-        is the largest ``(abs(P @ x) + abs(q)) / abs(a)`` at the start or at the returned x.
+        Success means that, on a freshly computed gradient, no pair violates optimality by more
+        than the mean of ``max(atol, rtol * scale[i] / abs(a[i]))`` over its two variables. Each
+        has its own scale, about ``abs(P @ x)[i]``; errors at the level of rounding are excused.
+        With ``rtol=0`` this is ``gap <= atol``.
     maxiter : int, optional
         The most iterations; by default ``max(100 * n, 100_000)``. An iteration is a sweep over
         the variables, n random pairs, or one pair for ``"mvp"``.
@@ -70,7 +73,7 @@ def solve_qp(
         Anything that `numpy.random.default_rng` takes.
     accelerate : bool, optional
         For ``"ac2cd"`` only, where it is on by default: set aside variables that are firmly at a
-        bound, replace a pivot as soon as it meets a bound, and take conjugate gradient steps on
+        bound, replace a pivot that meets a bound or is stiff, and take conjugate gradient steps on
         the free variables while these gain more than sweeps. False gives the paper's method.
     progress : bool or str, optional
         Show a progress bar on standard error. A string is its label.
@@ -83,7 +86,7 @@ def solve_qp(
         ``gap``
             The largest ``jac[i] / a[i]`` where ``a[i] * x[i]`` can fall, less the smallest where
             it can rise; 0 at a stationary point. A variable with ``a[i] == 0`` enters by its
-            projected derivative, whose scale is the largest ``abs(P @ x) + abs(q)``.
+            projected derivative, and is judged alone.
         ``multiplier``
             The λ for which ``jac[i] == λ * a[i]`` wherever ``x[i]`` is strictly inside its
             bounds. It is the derivative of the minimum with respect to `b`.

@@ -1,7 +1,6 @@
-"""A smooth function given as Python callables: its derivatives and the three step rules."""
+"""A smooth function at its current point, and the three step rules."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +9,9 @@ from scipy.optimize import brentq
 from ._checks import Vector
 from ._driver import Evaluation
 from ._feasible import FeasibleSet
+from ._function import Function
 from ._objective import PythonObjective
-from ._tolerance import SMOOTH_RTOL, smooth_tolerance
+from ._tolerance import SMOOTH_RTOL, probing_step, smooth_tolerance
 
 STEPS = ("armijo", "lipschitz", "exact")
 
@@ -19,87 +19,6 @@ _EPS = float(np.finfo(float).eps)
 _SUFFICIENT = 0.1  # γ in the paper: the share of the first-order fall that a step must reach
 _ROUNDING = 64 * _EPS  # relative changes of f below this say nothing
 _HORIZON = 1e20  # x has diverged once it has grown by this factor
-
-
-class Function:
-    """f and its derivatives, from whichever of `jac` and `partial` the user gave."""
-
-    def __init__(
-        self,
-        fun: Callable[..., Any],
-        jac: Callable[..., Any] | None,
-        partial: Callable[..., Any] | None,
-        args: tuple[Any, ...],
-        feasible: FeasibleSet,
-    ) -> None:
-        self._fun, self._jac, self._partial, self._args = fun, jac, partial, args
-        self._lower, self._upper = feasible.lower, feasible.upper
-        self.by_differences = jac is None and partial is None
-        self.nfev = self.njev = self.npev = 0
-
-    def value(self, x: Vector) -> float:
-        """f(x)."""
-        self.nfev += 1
-        value = np.asarray(self._fun(x.copy(), *self._args))
-        if value.size != 1 or value.dtype.kind not in "biuf":
-            raise ValueError(f"fun must return one real number, but returned {value!r}")
-        return float(value.item())
-
-    def derivative(self, x: Vector, i: int, known: dict[int, Any]) -> float:
-        """∇ᵢf(x). `known` holds what has been computed at this x, and is added to."""
-        if self._partial is None and self._jac is not None:
-            if not known:
-                known[-1] = self._gradient(self._jac, x)
-            return float(known[-1][i])
-        if i not in known:
-            if self._partial is None:
-                known[i] = self._difference(x, i)
-            else:
-                self.npev += 1
-                known[i] = float(self._partial(x, i, *self._args))
-        return known[i]
-
-    def gradient(self, x: Vector) -> Vector:
-        """∇f(x)."""
-        known: dict[int, Any] = {}
-        x = x.copy()
-        x.flags.writeable = False
-        return np.array([self.derivative(x, i, known) for i in range(x.size)])
-
-    def error(self, x: Vector, value: float) -> Vector:
-        """What the rounding of f(x) = `value` does to each derivative."""
-        if not self.by_differences:
-            return np.zeros_like(x)
-        spacings = np.array([self._spacing(x, i) or np.inf for i in range(x.size)])
-        return 16 * _EPS * abs(value) / spacings
-
-    def _gradient(self, jac: Callable[..., Any], x: Vector) -> Vector:
-        self.njev += 1
-        gradient = np.array(jac(x.copy(), *self._args), float, ndmin=1)
-        if gradient.shape != x.shape:
-            raise ValueError(f"jac must return shape {x.shape}, but returned {gradient.shape}")
-        return gradient
-
-    def _spacing(self, x: Vector, i: int) -> float:
-        room = max(x[i] - self._lower[i], self._upper[i] - x[i])
-        return float(min(_EPS ** (1 / 3) * max(1.0, abs(x[i])), room / 2))
-
-    def _difference(self, x: Vector, i: int) -> float:
-        """A finite difference of second order that stays within the bounds."""
-        below, above = x[i] - self._lower[i], self._upper[i] - x[i]
-        h = self._spacing(x, i)
-        if h == 0:
-            return 0.0
-        point = x.copy()
-
-        def at(offset: float) -> float:
-            point[i] = min(max(x[i] + offset, self._lower[i]), self._upper[i])
-            return self.value(point)
-
-        if min(below, above) >= h:
-            return (at(h) - at(-h)) / (2 * h)
-        h = h if above > below else -h
-        return (4 * at(h) - 3 * at(0) - at(2 * h)) / (2 * h)
 
 
 class Line(NamedTuple):
@@ -131,7 +50,7 @@ class SmoothProblem:
         self._function, self._x0 = function, x.copy()
         self.rtol, self.atol = (SMOOTH_RTOL, 0.0) if tol is None else (0.0, tol)
         self._rule = {"armijo": self._armijo, "lipschitz": self._fixed, "exact": self._exact}[step]
-        self._lipschitz = lipschitz.tolist()
+        self._lipschitz, self._curvature = lipschitz.tolist(), lipschitz.copy()
         # The line searches start from the inverse curvature last seen with each variable.
         self._reach = [1 / constant if constant else 1.0 for constant in self._lipschitz]
         self._horizon = _HORIZON * max(1.0, float(np.abs(x).max()))
@@ -147,7 +66,7 @@ class SmoothProblem:
             raise ValueError(f"fun is {self._start} at the feasible start {x}; choose another x0")
         self._trusts_constants = step == "lipschitz"
         self.kernel = PythonObjective(
-            x, feasible.a, feasible.lower, feasible.upper, lipschitz, self
+            x, feasible.a, feasible.lower, feasible.upper, self._curvature, self
         )
         self.kernel.horizon = self._horizon
 
@@ -172,13 +91,21 @@ class SmoothProblem:
             )
         self._checked = fun
         gradient = np.array([self.partial(i) for i in range(self.x.size)])
-        if not self.rtol:
-            return Evaluation(fun, gradient, np.zeros_like(gradient))
-        error = self._function.error(self.x, fun)
-        allowed = smooth_tolerance(
-            self._function.gradient, self.x, gradient, error, self._x0, self.feasible
-        )
+        allowed = self._allowed(fun, gradient) if self.rtol else np.zeros_like(gradient)
         return Evaluation(fun, gradient, allowed)
+
+    def _allowed(self, fun: float, gradient: Vector) -> Vector:
+        """Probe a point nearby, which shows each derivative's scale and so its curvature."""
+        step = probing_step(self.x, self._x0, self.feasible)
+        nearby = self._function.gradient(self.x + step) if step.any() else gradient
+        with np.errstate(all="ignore"):
+            change = np.abs(nearby - gradient)
+            secants = change / np.abs(step)
+        known = np.isfinite(secants)
+        if known.any() and not any(self._lipschitz):
+            self._curvature[:] = np.where(known, secants, secants[known].max())
+        error = self._function.error(self.x, fun)
+        return smooth_tolerance(gradient, change, error, self.feasible.unit)
 
     def escape(self, state: Evaluation, multiplier: float) -> bool:
         """Without second derivatives, a stationary point is the end."""
@@ -230,6 +157,9 @@ class SmoothProblem:
 
     def _first_trial(self, line: Line) -> float:
         slope = -line.slope if math.isfinite(line.slope) else 1.0
+        curvature = float(self._curvature[line.p] + line.dj * line.dj * self._curvature[line.j])
+        if self.rtol and 0 < 8 * curvature * self._reach[line.p] < 1:  # it had a stiffer partner
+            self._reach[line.p] = 1 / curvature
         return min(line.limit, slope * self._reach[line.p], 2 * self._horizon)
 
     def _fixed(self, line: Line) -> float:

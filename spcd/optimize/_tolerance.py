@@ -4,8 +4,6 @@ A scale that is too small costs some iterations, and one that is too large gives
 So where several scales are plausible, the least one counts.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ._checks import Vector
@@ -67,25 +65,20 @@ class QuadraticTolerance:
         return self._rtol * self._ceiling
 
 
-def smooth_tolerance(
-    gradient_at: Callable[[Vector], Vector],
-    x: Vector,
-    gradient: Vector,
-    error: Vector,
-    start: Vector,
-    feasible: FeasibleSet,
-) -> Vector:
-    """The error allowed in each derivative, from how it changes towards a feasible point nearby.
+def probing_step(x: Vector, start: Vector, feasible: FeasibleSet) -> Vector:
+    """A feasible step that moves each variable by a share of its size, to show its scale."""
+    size = np.maximum(np.abs(x), np.minimum(np.abs(x - start), 1.0))
+    size = np.maximum(size, 1e-3 * min(size.max(), 1.0))
+    return _balanced(_PROBE * np.minimum(size, feasible.room(x)), feasible.a)
+
+
+def smooth_tolerance(gradient: Vector, change: Vector, error: Vector, unit: Vector) -> Vector:
+    """The error allowed in each derivative, from its `change` over the probing step.
 
     `error` is that of `gradient`, if it comes from finite differences.
     """
-    size = np.maximum(np.abs(x), np.minimum(np.abs(x - start), 1.0))
-    size = np.maximum(size, 1e-3 * min(size.max(), 1.0))
-    step = _balanced(_PROBE * np.minimum(size, feasible.room(x)), feasible.a)
-    nearby = gradient_at(x + step) if step.any() else gradient
-    with np.errstate(invalid="ignore"):
-        scale = _finite(np.abs(nearby - gradient)) / _PROBE
-    allowed = SMOOTH_RTOL * np.minimum(scale, feasible.unit)
+    scale = _finite(change) / _PROBE
+    allowed = SMOOTH_RTOL * np.minimum(scale, unit)
     rounding = _SMOOTH_FLOOR * scale + _ROUNDING * _finite(np.abs(gradient))
     conceded = _DIFFERENCE_RTOL * np.where(scale > 0, scale, _finite(np.abs(gradient)))
     return np.maximum(allowed, rounding + np.minimum(error, conceded))
