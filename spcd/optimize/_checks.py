@@ -1,14 +1,16 @@
 """Turn what the user gave into plain float64 data, or say what is wrong with it."""
 
-import operator
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from .._system import arguments
+from .._system.compressed import checked_csr
+
 Vector: TypeAlias = NDArray[np.float64]
-#: A C-ordered float64 array, or a float64 CSR array.
+#: A C-ordered float64 array, or a sorted float64 CSR array with no duplicates.
 Matrix: TypeAlias = Any
 
 
@@ -46,63 +48,22 @@ def as_matrix(value: Any, name: str) -> Matrix:
         return matrix
     if matrix.shape[1] > np.iinfo(np.int32).max:
         raise ValueError(f"{name} has 2**31 columns or more; drop those that are empty")
-    if not _indices_are_sound(matrix):
-        raise ValueError(
-            f"{name} is not a valid sparse matrix: its index arrays do not fit its shape and data"
-        )
-    matrix = matrix.tocsr()
-    data = _as_real(matrix.data, name)
-    if data is matrix.data and data.size == matrix.nnz and isinstance(matrix, sp.csr_array):
-        return matrix
-    return sp.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
-
-
-def _indices_are_sound(matrix: Any) -> bool:
-    """Whether following them stays in bounds. SciPy's own check may rewrite the matrix."""
-
-    def within(indices: NDArray[Any], size: int) -> bool:
-        if indices.shape != (len(matrix.data),) or indices.dtype.kind not in "iu":
-            return False
-        used = indices[: matrix.indptr[-1]] if matrix.format != "coo" else indices
-        return not used.size or bool(used.min() >= 0 and used.max() < size)
-
-    if matrix.format == "coo":
-        return all(map(within, matrix.coords, matrix.shape))
-    if matrix.format not in ("csr", "csc", "bsr"):
-        return True
-    major, minor = matrix.shape[::-1] if matrix.format == "csc" else matrix.shape
-    if matrix.format == "bsr":
-        major, minor = major // matrix.blocksize[0], minor // matrix.blocksize[1]
-    indptr = matrix.indptr
-    return bool(
-        indptr.shape == (major + 1,)
-        and indptr[0] == 0
-        and (indptr[:-1] <= indptr[1:]).all()
-        and indptr[-1] <= len(matrix.data)
-        and within(matrix.indices, minor)
-    )
+    if matrix.dtype.kind == "c":
+        raise TypeError(f"{name} must hold real numbers, not {matrix.dtype}")
+    return checked_csr(matrix, name, np.dtype(np.float64))
 
 
 def as_tolerance(value: Any, name: str) -> float:
-    """Return `value` as a float that is not negative."""
-    tolerance = float(as_vector(value, name, 1)[0])
-    if tolerance < 0:
-        raise ValueError(f"{name} must not be negative, but is {value}")
-    return tolerance
+    """Return `value`, which may be an array of one entry, as a finite float of at least 0."""
+    return arguments.tolerance(as_vector(value, name, 1)[0], name)
 
 
 def as_maxiter(value: Any, default: int) -> int:
-    """Return `value` as a positive integer, or `default` for None."""
+    """Return `value`, which may be a whole float, as a positive integer, or `default` for None."""
     if value is None:
         return default
-    try:
-        count = int(value) if isinstance(value, float) and value.is_integer() else value
-        count = operator.index(count)
-    except TypeError:
-        raise TypeError(f"maxiter must be an integer or None, not {value!r}") from None
-    if count < 1:
-        raise ValueError(f"maxiter must be at least 1, but is {count}")
-    return min(count, np.iinfo(np.intp).max)
+    whole = int(value) if isinstance(value, float) and value.is_integer() else value
+    return min(arguments.count(whole, "maxiter"), np.iinfo(np.intp).max)
 
 
 def as_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .._progress import Progress
+from .._system.arguments import generator
 from ._checks import Vector
 from ._descent import AlmostCyclic, Descent, MostViolating, RandomPairs
 from ._feasible import FeasibleSet
@@ -83,13 +84,13 @@ def make_descent(
     kernel: Objective, method: str, accelerate: bool, a: Vector, lipschitz: Vector, rng: Any
 ) -> Descent:
     """Set the rule called `method` to work on `kernel`."""
-    seed = int(np.random.default_rng(rng).integers(2**63))
+    seed = int(generator(rng).integers(2**63))
     if method == "ac2cd":
         return AlmostCyclic(kernel, seed, accelerate, SWEEPS)
     if method == "mvp":
         sizes = np.sqrt(np.abs(lipschitz)) / np.where(a != 0, np.abs(a), 1.0)
         unlike = sizes.max() / math.sqrt(UNLIKE) > sizes[sizes > 0].min(initial=np.inf)
-        return MostViolating(kernel, seed, sizes if unlike else None)
+        return MostViolating(kernel, seed, sizes if unlike and lipschitz.min() >= 0 else None)
     if method == "rcd":
         return RandomPairs(kernel, seed)
     if not lipschitz[a != 0].all():

@@ -17,7 +17,8 @@ class Gram:
     Parameters
     ----------
     F : (n, k) array_like or sparse array
-        A row per variable. A C-ordered or CSR float64 `F` is used in place, and never changed.
+        A row per variable. A float64 `F` that is C-ordered or sorted CSR is used in place.
+        It is never changed.
     weights : (k,) array_like, optional
         A weight per column, of either sign. The default is all ones.
 
@@ -65,9 +66,6 @@ def near_origin(points: Matrix, name: str) -> tuple[Matrix, Vector, float]:
     was subtracted, and the widest range of any column.
     """
     if sp.issparse(points):
-        if not points.has_canonical_format:
-            points = points.copy()
-            points.sum_duplicates()
         n, width = points.shape
         full = np.bincount(points.indices, minlength=width) == n
         low, high = np.where(full, np.inf, 0.0), np.where(full, -np.inf, 0.0)

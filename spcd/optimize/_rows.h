@@ -145,7 +145,7 @@ static inline void row_erase(const Rows *m, Py_ssize_t i, double *u)
     }
 }
 
-/* Row i times weights times itself. Spreading it over `zeros` adds up its duplicate entries. */
+/* Row i times weights times itself. `zeros` is workspace, and is left as it was. */
 static inline double row_square(const Rows *m, Py_ssize_t i, double *zeros)
 {
     if (!m->indices && !m->weights)
