@@ -135,7 +135,8 @@ class FeasibleSet:
             return Optimality(gap, gap, float(inside.mean()))
         # The prices with the narrowest margins know the multiplier best.
         high, low, excess = extremes(margin)
-        return Optimality(gap, excess, float(np.clip(inside.mean(), *sorted([high, low]))))
+        multiplier = np.clip(inside.mean(), min(high, low), max(high, low))
+        return Optimality(gap, excess, float(multiplier))
 
 
 def _rounding(terms: NDArray[np.float64]) -> float:

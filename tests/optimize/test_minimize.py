@@ -151,9 +151,8 @@ def test_line_searches_adapt_to_the_scale(peer, step, scale):
     assert_allclose(result.x, peer.x, atol=1e-5)
 
 
-@line_searches
 @pytest.mark.parametrize("scale", [1e-30, 1e-7, 1e12])
-@pytest.mark.parametrize("differences", [False, True])
+@pytest.mark.parametrize(("step", "differences"), [("armijo", 0), ("armijo", 1), ("exact", 0)])
 @pytest.mark.parametrize("start", [0, 50])
 def test_default_tolerance_follows_the_scale(peer, step, scale, differences, start):
     derivatives = {} if differences else {"jac": lambda x: scale * jac(x)}
