@@ -330,24 +330,27 @@ cdef class AlmostCyclic(Descent):
         """Apply the paper's rule (46). Return whether any variable is strictly inside."""
         cdef Py_ssize_t k, i, best = self.pivot, softest = self.pivot
         cdef double room, most = 0, least = INFINITY
+        cdef bint soft_turn = self.accelerate and self.nit % 2 == 1
         for k in range(self.count):
             i = self.active[k]
             room = clearance(self.f, i)
             if room > most or (room == most > 0 and self.stiffness(i) < self.stiffness(best)):
                 best, most = i, room
-            if room > 0 and self.stiffness(i) < least:
+            if soft_turn and room > 0 and self.is_softer(i, least):
                 softest, least = i, self.stiffness(i)
         if self.nit == 0 or clearance(self.f, self.pivot) < self.tuning.pivot_share * most:
             self.pivot = best
         # All trade passes through the pivot, so a stiff one holds every step back. A soft one may
         # lack room, so the two take turns.
-        if (self.accelerate and self.nit % 2 and most > 0
-                and self.stiffness(self.pivot) > self.tuning.stiff_pivot * least):
+        if least < INFINITY and self.stiffness(self.pivot) > self.tuning.stiff_pivot * least:
             self.pivot = softest
         return most > 0
 
     cdef double stiffness(self, Py_ssize_t i) noexcept nogil:
         return fabs(self.f.curvature[i] / self.f.a[i] / self.f.a[i])
+
+    cdef inline bint is_softer(self, Py_ssize_t i, double stiffness) noexcept nogil:
+        return fabs(self.f.curvature[i]) < stiffness * self.f.a[i] * self.f.a[i]
 
     cdef int sweep(self) except -1 nogil:
         cdef Extremes before = self.seen, seen = no_extremes()

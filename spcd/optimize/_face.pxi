@@ -41,21 +41,23 @@ cdef inline double take_multiplier(Free *face, Py_ssize_t size, double *worst) n
     return norm
 
 
-cdef bint balance(Free *face, Py_ssize_t size, double along, bint again) noexcept nogil:
+cdef inline bint balance(Free *face, Py_ssize_t size, double along) noexcept nogil:
     """Change the direction d as little as makes aᵀd = −`along`. Return whether that can be."""
-    cdef Py_ssize_t k
-    cdef double excess = along, total = 0, moved = 0
-    for k in range(size):
-        excess += face[k].a * face[k].direction
-        moved += fabs(face[k].a * face[k].direction)
-        total += face[k].a * face[k].scaling * face[k].a
-    if total == 0:
-        return excess == 0
-    cdef double share = excess / total
-    for k in range(size):
-        face[k].direction -= share * face[k].scaling * face[k].a
-    if again and 2 * fabs(excess) > moved:  # most of d has cancelled, and left its rounding
-        return balance(face, size, along, False)
+    cdef Py_ssize_t _, k
+    cdef double excess, total, moved, share
+    for _ in range(2):
+        excess, total, moved = along, 0, 0
+        for k in range(size):
+            excess += face[k].a * face[k].direction
+            moved += fabs(face[k].a * face[k].direction)
+            total += face[k].a * face[k].scaling * face[k].a
+        if total == 0:
+            return excess == 0
+        share = excess / total
+        for k in range(size):
+            face[k].direction -= share * face[k].scaling * face[k].a
+        if 2 * fabs(excess) <= moved:  # or most of d has cancelled, and left its rounding
+            break
     return True
 
 
@@ -125,9 +127,10 @@ cdef class PolishedQuadratic(Quadratic):
         """A variable that reaches a bound stays there, and the rest start again."""
         cdef Free *face = self.face
         cdef Py_ssize_t k, size = count, blocker
-        cdef double fall, work, visit = 0
+        cdef double fall, work, worst, visit = 0
         if not self.precondition(count):
             return 0
+        take_multiplier(face, count, &worst)  # a first round leaves the rounding of a high price
         for k in range(count):
             visit += VISIT_WORK + row_size(&self.rows, face[k].i)
         while size > 1 and self.credit >= 0:
@@ -189,7 +192,7 @@ cdef class PolishedQuadratic(Quadratic):
                 face[k], face[inside] = face[inside], face[k]
         if inside == size:
             return size
-        if not balance(face, inside, along, True):
+        if not balance(face, inside, along):
             return -1
         self.multiply(size)
         for k in range(size):
@@ -205,7 +208,6 @@ cdef class PolishedQuadratic(Quadratic):
         cdef Py_ssize_t k, steps, blocker = -1
         cdef double norm, previous = INFINITY, beta, goal = 0, worst, limit = INFINITY, t
         cdef double slope, curvature, terms
-        take_multiplier(face, size, &worst)  # the first round leaves the rounding of a high price
         for steps in range(min(4 * size, self.tuning.steps)):
             norm = take_multiplier(face, size, &worst)
             if steps == 0:
@@ -215,7 +217,7 @@ cdef class PolishedQuadratic(Quadratic):
             beta, previous = norm / previous, norm
             for k in range(size):
                 face[k].direction = beta * face[k].direction - face[k].scaling * face[k].residual
-            balance(face, size, 0, True)  # a long step would magnify the rounding in aᵀd
+            balance(face, size, 0)  # a long step would magnify the rounding in aᵀd
             self.multiply(size)
             slope = curvature = terms = 0
             for k in range(size):

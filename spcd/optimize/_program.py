@@ -61,7 +61,7 @@ class QuadraticProgram:
     ) -> None:
         self.x, self.feasible = x, feasible
         self._P, self._q, self.rtol, self.atol = P, q, rtol, atol
-        self._origin = origin
+        self._origin = None if np.array_equal(x, origin) else origin
         self._tolerance: QuadraticTolerance | None = None
         self._started = self._doubted = False
         if isinstance(P, Gram):
@@ -107,8 +107,7 @@ class QuadraticProgram:
             return np.zeros_like(product)
         with np.errstate(over="ignore"):
             if self._tolerance is None:
-                same = np.array_equal(self.x, self._origin)
-                at_origin = product.copy() if same else self._P @ self._origin
+                at_origin = product.copy() if self._origin is None else self._P @ self._origin
                 self._tolerance = QuadraticTolerance(
                     self.rtol, self._q, self.diagonal, self.feasible, at_origin
                 )
