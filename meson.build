@@ -44,6 +44,7 @@ endif
 
 subdir('spcd/_kernels')
 subdir('spcd/_kernels/cholesky')
+subdir('spcd/_kernels/multilevel')
 subdir('spcd/_kernels/rules')
 subdir('spcd/_kernels/sweeps')
 subdir('spcd/optimize')

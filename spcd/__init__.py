@@ -14,7 +14,8 @@ except ModuleNotFoundError as error:
 from . import _migration
 from ._column_operator import ColumnOperator
 from ._methods import METHODS
-from ._operator import SweepOperator
+from ._modes import rigid_body_modes
+from ._operator import MultilevelOperator, SweepOperator
 from ._pyamg import use_in_pyamg
 from ._result import SolveResult, Status
 from ._solver import Solver, cd_solve
@@ -23,11 +24,13 @@ __version__ = "0.1.0"
 __all__ = [
     "METHODS",
     "ColumnOperator",
+    "MultilevelOperator",
     "SolveResult",
     "Solver",
     "Status",
     "SweepOperator",
     "cd_solve",
+    "rigid_body_modes",
     "use_in_pyamg",
 ]
 

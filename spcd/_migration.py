@@ -62,6 +62,12 @@ def sweep_operator_state(state: dict[str, Any]) -> dict[str, Any]:
     return {"format": FORMAT, "A": _matrix(state["_A"]), "arguments": arguments}
 
 
+def current_state(state: dict[str, Any]) -> dict[str, Any]:
+    """The state of an object that has had no other format."""
+    _format_of(state)
+    return state
+
+
 def _format_of(state: dict[str, Any]) -> int:
     if (number := state.get("format", 1)) > FORMAT:
         raise ValueError(f"this pickle has format {number}, from a later spcd; upgrade to open it")

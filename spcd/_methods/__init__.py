@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 from .._system import Form
-from . import arcsine, cg, cholesky, coordinate, stationary, sweep_cg
+from . import arcsine, cg, cholesky, coordinate, multilevel, stationary, sweep_cg
 from .base import Options, Spec
 
 SPECS = (
     *sweep_cg.SPECS,
+    *multilevel.SPECS,
     *cholesky.SPECS,
     *cg.SPECS,
     *stationary.SPECS,

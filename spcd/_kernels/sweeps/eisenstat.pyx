@@ -5,12 +5,11 @@ A product with Â is two sweeps, and all of CG's vector work rides along with th
 
 cimport cython
 from libc.math cimport INFINITY, sqrt
-from libc.stdint cimport uint32_t
 
 from ..buffers cimport address
 from ..divergence cimport Watch, has_diverged
-from ..numbers cimport real, real_dot, scalar
-from .tiles cimport LOWER, MOST_SIDES, TALLEST_NODE, Pass, Step, Tiles, Walker, height_of, is_node
+from .crossing cimport ENTER, LEAVE, MEASURE, Crossing, cross
+from .tiles cimport MOST_SIDES, Pass, Step, Tiles, Walker
 
 # The recurrence of one right-hand side.
 cdef struct Side:
@@ -26,56 +25,6 @@ cdef struct Side:
 cdef struct Schedule:
     double near
     Py_ssize_t near_gap, near_growth, gap, growth
-
-cdef enum Crossing:
-    ENTER, LEAVE, MEASURE
-
-
-cdef inline double cross(const Pass* job, Crossing crossing, scalar* v, scalar* user,
-                         Py_ssize_t spread) noexcept nogil:
-    """Between the user's order and scale and the tiles': v = S·user, user = Sᴴv, or ‖S⁻¹v‖².
-
-    Row i of S has `spread` entries, of which those from its node's first column on are stored.
-    """
-    cdef const scalar* S = <const scalar*>job.scale
-    cdef scalar solved[TALLEST_NODE]
-    cdef scalar total
-    cdef double squares = 0
-    cdef Py_ssize_t tile, row = 0, end, i, j
-    cdef uint32_t code
-    if spread == 1:
-        for i in range(job.n):
-            j = i if job.rows == NULL else job.rows[i]
-            if crossing == ENTER:
-                v[i * job.sides] = real(S[i]) * user[j]
-            elif crossing == LEAVE:
-                user[j] = real(S[i]) * v[i * job.sides]
-            elif S[i] != 0:
-                total = v[i * job.sides] * (1 / real(S[i]))
-                squares += real_dot(total, total)
-        return squares
-    for tile in range(job.segments[job.segment_count].tile):
-        code = job.tiles[LOWER][tile]
-        end = row + height_of(code)
-        for i in range(row, end):
-            if not is_node(code):
-                row = i
-            total = 0
-            if crossing == ENTER:
-                for j in range(row, i + 1):
-                    total = total + S[i * spread + j - row] * user[job.rows[j]]
-                v[i * job.sides] = total
-            elif crossing == LEAVE:
-                for j in range(i, end if is_node(code) else i + 1):
-                    total = total + S[j * spread + i - row] * v[j * job.sides]
-                user[job.rows[i]] = total
-            elif S[i * spread + i - row] != 0:
-                for j in range(row, i):
-                    total = total + S[i * spread + j - row] * solved[j - row]
-                solved[i - row] = (v[i * job.sides] - total) / S[i * spread + i - row]
-                squares += real_dot(solved[i - row], solved[i - row])
-        row = end
-    return squares
 
 
 @cython.final
@@ -107,7 +56,7 @@ cdef class Recurrence:
         for c, residual in enumerate(residuals):
             user = address(residual)
             with nogil:
-                self.cross(&walker.job, ENTER, walker.job.p, c, user)
+                self.cross_side(&walker.job, ENTER, walker.job.p, c, user)
             walker.job.alpha[c] = -1
         with nogil:
             sums = walker.run(Step.CG_FORWARD)  # With t = 0 and α = −1, this is r = (I + L)⁻¹p.
@@ -123,8 +72,8 @@ cdef class Recurrence:
         walker.job.p, walker.job.t = self.data + 2 * size, self.data + 3 * size
         return walker
 
-    cdef double cross(self, const Pass* job, Crossing crossing, void* v, Py_ssize_t c,
-                      void* user) noexcept nogil:
+    cdef double cross_side(self, const Pass* job, Crossing crossing, void* v, Py_ssize_t c,
+                           void* user) noexcept nogil:
         if job.imaginary:
             return cross(job, crossing, <double complex*>v + c, <double complex*>user, 1)
         return cross(job, crossing, <double*>v + c, <double*>user, self.spread)
@@ -135,7 +84,7 @@ cdef class Recurrence:
         cdef void* user = address(x)
         job.sides = self.count
         with nogil:
-            self.cross(&job, LEAVE, self.data, c, user)
+            self.cross_side(&job, LEAVE, self.data, c, user)
 
     def status(self, Py_ssize_t c):
         """Iterations, measurements, the estimate, its least value, and the two kinds of failure."""
@@ -186,7 +135,7 @@ cdef class Recurrence:
                     if not untransformed:
                         walker.run(Step.CG_RESIDUAL)
                         untransformed = True
-                    s.estimate = sqrt(self.cross(job, MEASURE, job.t, c, NULL))
+                    s.estimate = sqrt(self.cross_side(job, MEASURE, job.t, c, NULL))
                     s.ratio = s.estimate / sqrt(rho[c])
                     s.measured_at, s.measurements = s.nit, s.measurements + 1
                 s.diverged = has_diverged(&s.watch, s.estimate, s.rho, s.beta, curvature[c])

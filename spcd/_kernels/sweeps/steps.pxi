@@ -27,7 +27,10 @@ cdef inline void cg_backward(const Pass* job, Tile at, Entries U, pack* sums) no
 
 
 cdef inline void cg_forward(const Pass* job, Tile at, Entries L, pack* sums) noexcept nogil:
-    """w = (I + L)⁻¹(p + (d − 2)t), over t;  x += αt;  r −= α(t + w);  sum (r, r)."""
+    """w = (I + L)⁻¹(p + (d − 2)t), over t;  x += αt;  r −= α(t + w);  sum (r, r).
+
+    With one right-hand side, the second sum is (r, t + w), for flexible CG.
+    """
     cdef pack w[MOST_PACKS]
     cdef pack alpha, t, r
     cdef int e
@@ -45,6 +48,8 @@ cdef inline void cg_forward(const Pass* job, Tile at, Entries L, pack* sums) noe
         r = get(at, e, job.r) - alpha * (t + w[e])
         put(at, e, job.r, r)
         add_dot(at, e, r, r, sums)
+        if not at.grouped:
+            add_dot(at, e, r, t + w[e], sums + 1)
 
 
 cdef inline void cg_residual(const Pass* job, Tile at, Entries L) noexcept nogil:
@@ -56,6 +61,54 @@ cdef inline void cg_residual(const Pass* job, Tile at, Entries L) noexcept nogil
     subtract(at, L, False, job.r, total)
     for e in range(packs(at)):
         put(at, e, job.t, total[e])
+
+
+# With these, CG takes a correction from a coarser level; see multilevel/cycle.pyx. They need d = 1.
+
+cdef inline void cycle_open(const Pass* job, Tile at, Entries L, pack* sums) noexcept nogil:
+    """r = (I + L)⁻¹r;  sum (r, r)."""
+    cdef pack r[MOST_PACKS]
+    cdef int e
+    for e in range(packs(at)):
+        r[e] = get(at, e, job.r)
+    subtract(at, L, False, job.r, r)
+    for e in range(packs(at)):
+        put(at, e, job.r, r[e])
+        add_dot(at, e, r[e], r[e], sums)
+
+
+cdef inline void cycle_down(const Pass* job, Tile at, Entries U) noexcept nogil:
+    """t = −Ur: the residual that a forward sweep leaves."""
+    cdef pack t[MOST_PACKS]
+    cdef int e
+    fetch(at, job.r, -AHEAD)
+    fetch(at, job.t, -AHEAD)
+    for e in range(packs(at)):
+        t[e] = pack_fill(0)
+    subtract(at, U, True, job.r, t)
+    for e in range(packs(at)):
+        put(at, e, job.t, t[e])
+
+
+cdef inline void cycle_up(const Pass* job, Tile at, Entries L, Entries U,
+                          pack* sums) noexcept nogil:
+    """With the correction in t:  p = r − Lt + βp;  t = (I + U)⁻¹p;  sum (p, Âp) = (t, 2p − t)."""
+    cdef pack p[MOST_PACKS]
+    cdef pack t[MOST_PACKS]
+    cdef int e
+    fetch(at, job.r, -AHEAD)
+    fetch(at, job.p, -AHEAD)
+    fetch(at, job.t, -AHEAD)
+    for e in range(packs(at)):
+        p[e] = get(at, e, job.r) + by_side(at, e, job.beta) * get(at, e, job.p)
+    subtract(at, L, True, job.t, p)
+    for e in range(packs(at)):
+        t[e] = p[e]
+        put(at, e, job.p, p[e])
+    subtract(at, U, True, job.t, t)
+    for e in range(packs(at)):
+        put(at, e, job.t, t[e])
+        add_dot(at, e, t[e], p[e] + p[e] - t[e], sums)
 
 
 # The smoothing steps work on the user's x and b in the user's order.

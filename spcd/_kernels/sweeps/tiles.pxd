@@ -44,6 +44,7 @@ cdef struct Segment:
 # What a pass does to each row; see steps.pxi.
 cdef enum Step:
     CG_BACKWARD, CG_FORWARD, CG_RESIDUAL
+    CYCLE_OPEN, CYCLE_DOWN, CYCLE_UP
     OPEN_FORWARD, OPEN_BACKWARD, RELAX_FORWARD, RELAX_BACKWARD, RETURN
 
 # One pass over the matrix. Vectors hold `sides` numbers for each row.
@@ -90,6 +91,15 @@ cdef class Walker:
     cdef Team team
 
     cdef double* run(self, Step step) noexcept nogil
+
+
+cdef inline double* run_pass(Pass* job, task walk, Team team, Step step) noexcept nogil:
+    """Make one pass, and return its sums. `job.progress` has room for the team."""
+    cdef int rank
+    for rank in range(team.size):
+        job.progress[rank * PROGRESS_STRIDE] = 0
+    job.step = step
+    return team.run(walk, job)
 
 
 cdef inline int ascending(const void* a, const void* b) noexcept nogil:

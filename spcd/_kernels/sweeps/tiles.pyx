@@ -62,8 +62,4 @@ cdef class Walker:
 
     cdef double* run(self, Step step) noexcept nogil:
         """Make one pass, and return its sum for each right-hand side."""
-        cdef int rank
-        for rank in range(self.team.size):
-            self.job.progress[rank * PROGRESS_STRIDE] = 0
-        self.job.step = step
-        return self.team.run(self.walk, &self.job)
+        return run_pass(&self.job, self.walk, self.team, step)

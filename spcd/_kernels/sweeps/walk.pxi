@@ -36,7 +36,8 @@ cdef struct Cursor:
 
 
 cdef inline bint descends(Step step) noexcept nogil:
-    return step in (Step.CG_BACKWARD, Step.OPEN_BACKWARD, Step.RELAX_BACKWARD, Step.RETURN)
+    return step in (Step.CG_BACKWARD, Step.CYCLE_DOWN, Step.CYCLE_UP, Step.OPEN_BACKWARD,
+                    Step.RELAX_BACKWARD, Step.RETURN)
 
 
 cdef inline void skip(Cursor* cursor, Py_ssize_t direction, int height, bint node) noexcept nogil:
@@ -64,6 +65,12 @@ cdef inline void visit(const Pass* job, Step step, Cursor* cursor, int height, b
             cg_forward(job, at, cursor.lower, sums)
         elif step == Step.CG_RESIDUAL:
             cg_residual(job, at, cursor.lower)
+        elif step == Step.CYCLE_OPEN:
+            cycle_open(job, at, cursor.lower, sums)
+        elif step == Step.CYCLE_DOWN:
+            cycle_down(job, at, cursor.upper)
+        elif step == Step.CYCLE_UP:
+            cycle_up(job, at, cursor.lower, cursor.upper, sums)
         elif step == Step.RETURN:
             relax_back(job, at, cursor.upper)
         elif descends(step):
@@ -113,8 +120,8 @@ cdef inline void walk_segment(const Pass* job, Step step, const Segment* segment
             tile = visit_alike(job, step, &at, tile, end, 2, grouped, sums)
         elif kind == 4:
             tile = visit_alike(job, step, &at, tile, end, 4, grouped, sums)
-        elif not HAS_NODES or step > Step.CG_RESIDUAL:
-            return  # Only real CG has nodes.
+        elif not HAS_NODES or step > Step.CYCLE_UP:
+            return  # The smoother and complex matrices have no nodes.
         elif kind == NODE + 6:
             tile = visit_alike(job, step, &at, tile, end, NODE + 6, grouped, sums)
         elif kind == NODE + 3:
@@ -187,7 +194,8 @@ cdef inline void walk_all(const Pass* shared, Step step, int rank, int size, bin
         for k in range(MOST_SIDES):
             totals[k] = pack_lane(sums[k // PACK], k % PACK)
     else:
-        totals[0] = pack_lane(pack_fold(sums[0], 1), 0)
+        for k in range(2):
+            totals[k] = pack_lane(pack_fold(sums[k], 1), 0)
 
 
 cdef inline void walk_step(const Pass* job, Step step, int rank, int size,
@@ -206,6 +214,13 @@ cdef void walk(void* argument, int rank, int size, double* sums) noexcept nogil:
         walk_step(job, Step.CG_FORWARD, rank, size, sums)
     elif job.step == Step.CG_RESIDUAL:
         walk_step(job, Step.CG_RESIDUAL, rank, size, sums)
+    # The cycle has one real right-hand side.
+    elif SIDES > 1 and job.step == Step.CYCLE_OPEN:
+        walk_all(job, Step.CYCLE_OPEN, rank, size, False, sums)
+    elif SIDES > 1 and job.step == Step.CYCLE_DOWN:
+        walk_all(job, Step.CYCLE_DOWN, rank, size, False, sums)
+    elif SIDES > 1 and job.step == Step.CYCLE_UP:
+        walk_all(job, Step.CYCLE_UP, rank, size, False, sums)
     elif job.step == Step.OPEN_FORWARD:
         walk_step(job, Step.OPEN_FORWARD, rank, size, sums)
     elif job.step == Step.OPEN_BACKWARD:

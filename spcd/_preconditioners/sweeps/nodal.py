@@ -41,9 +41,12 @@ class Nodes(Tiling):
     tallest: int
 
     @classmethod
-    def analyse(cls, A: SparseMatrix, workers: int) -> Self | None:
-        """Group the rows of CSR arrays, or return None if there are no nodes that pay."""
-        starts = _find_nodes(A)
+    def analyse(cls, A: SparseMatrix, workers: int, starts: Array | None = None) -> Self | None:
+        """Group the rows of CSR arrays, or return None if there are no nodes that pay.
+
+        `starts` is as from `find_nodes`, if the nodes are known.
+        """
+        starts = find_nodes(A) if starts is None else starts
         if starts is None:
             return None
         heights = starts[1:] - starts[:-1]
@@ -80,7 +83,7 @@ class Nodes(Tiling):
         return Layout(self, values, scale, omega - 2)
 
 
-def _find_nodes(A: SparseMatrix) -> Array | None:
+def find_nodes(A: SparseMatrix) -> Array | None:
     """The first row of each node, and n."""
     if A.entries < _LEAST_LENGTH * A.n or A.n == 0 or A.dtype.kind == "c":
         return None

@@ -4,23 +4,21 @@ import functools
 from typing import Any, Literal
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import LinearOperator
 
-from . import _migration
-from ._kernels.sweeps.tiles import GROUP
-from ._preconditioners.sweeps import ORDERS, Smoother
-from ._preconditioners.sweeps.relaxation import Character
-from ._system import SparseMatrix, arguments
-from ._system.matrix import check_square
-from ._system.system import zero_diagonal
-from ._types import Array
+from .. import _migration
+from .._kernels.sweeps.tiles import GROUP
+from .._preconditioners.sweeps import ORDERS, Smoother
+from .._preconditioners.sweeps.relaxation import Character
+from .._system import SparseMatrix, arguments
+from .._system.system import zero_diagonal
+from .._types import Array
+from .base import Preconditioner, stored_matrix
 
 _REVERSED = {"forward": "backward", "backward": "forward"}
 
 
-class SweepOperator(LinearOperator):
+class SweepOperator(Preconditioner):
     """Gauss-Seidel, SOR or SSOR sweeps as a SciPy ``LinearOperator``.
 
     ``M @ r`` is the result of the sweeps on ``A z = r`` from ``z = 0``, so M approximates the
@@ -85,7 +83,7 @@ class SweepOperator(LinearOperator):
             raise ValueError(f"unknown order {order!r}; choose from {', '.join(ORDERS)}")
         self.order, self.sweeps = order.lower(), arguments.count(sweeps, "sweeps")
         self._workers = arguments.worker_count(workers)
-        self._A = matrix = _stored_matrix(A)
+        self._A = matrix = _sweepable(A)
         if not isinstance(omega, str):
             self.omega = arguments.relaxation(omega)
         elif omega.lower() == "auto":
@@ -115,18 +113,7 @@ class SweepOperator(LinearOperator):
         # Work space that no call is using at present, by the type of x. A call borrows one.
         self._spare: dict[str, list[list[Array]]] = {}
 
-    def _matvec(self, x: Array) -> Array:
-        if x.size == self.shape[0]:
-            return self._matmat(x.reshape(self.shape[0], 1)).reshape(x.shape)
-        return self._matmat(x.reshape(-1, self.shape[0]).T).T.reshape(x.shape)  # a batch
-
-    def _matmat(self, X: Any) -> Array:
-        B = arguments.numeric_array(X.toarray() if sp.issparse(X) else X, "the operand")
-        if B.ndim > 2:  # a batch of blocks
-            return np.stack([self._matmat(block) for block in B])
-        dtype = np.promote_types(self.dtype, B.dtype)
-        if B.size == 0:
-            return np.zeros(B.shape, dtype)
+    def _apply(self, B: Array, dtype: np.dtype) -> Array:
         padded = self._padded(B.shape[1], dtype)
         if padded == B.shape[1]:
             b = np.ascontiguousarray(B, arguments.double_type(dtype))
@@ -238,14 +225,8 @@ class SweepOperator(LinearOperator):
         return X, B
 
 
-def _stored_matrix(A: Any) -> SparseMatrix:
-    if isinstance(A, LinearOperator):
-        raise TypeError("sweeps need the entries of A: pass a sparse or dense matrix")
-    if not sp.issparse(A):
-        A = arguments.numeric_array(A, "A")
-        check_square(A.shape, "A")
-        A = sp.csr_array(A)
-    matrix = SparseMatrix(A)
+def _sweepable(A: Any) -> SparseMatrix:
+    matrix = stored_matrix(A)
     if not matrix.diagonal.all():
         coupled = matrix.triangles().any(axis=0)
         if defect := zero_diagonal(matrix, coupled):

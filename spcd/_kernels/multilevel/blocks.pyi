@@ -1,0 +1,15 @@
+from typing import Any
+
+from ..._types import Array
+
+def orthonormalise(vectors: Array, pointers: Array, members: Array) -> tuple[Array, Array]: ...
+def project(
+    A: Any,
+    P: Array,
+    groups: Array,
+    pointers: Array,
+    members: Array,
+    block_indptr: Array,
+    block_indices: Array,
+    shift: float,
+) -> Array: ...

@@ -1,0 +1,16 @@
+from typing import Any, TypeAlias, final
+
+from ..._types import Array
+
+_Built: TypeAlias = tuple[Array, Array, Array, Array, Array, Array]
+
+MOST_NEIGHBOURS: int
+
+@final
+class Builder:
+    def __init__(self, n: int, bound: int) -> None: ...
+
+def row_sums(indptr: Array, data: Array, diagonal: Array) -> tuple[Array, Array]: ...
+def summed(A: Any, groups: Array, pointers: Array, members: Array) -> _Built: ...
+def strengths(A: Any, starts: Array, node_of: Array) -> _Built: ...
+def eliminated(A: Any, kept: Array, gone: Array) -> tuple[_Built, tuple[Array, Array, Array]]: ...

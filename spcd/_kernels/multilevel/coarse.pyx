@@ -1,0 +1,192 @@
+"""The next level's matrix PᵀAP, where P sums over groups or eliminates rows.
+
+A row of the result holds its lower entries, its diagonal and its upper entries, otherwise unsorted.
+Its diagonal is found as its sum less its other entries, and the sums are carried from level to
+level. Nothing then cancels in a Laplacian, and a whole singular component gets an exact zero.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs
+from libc.stdint cimport int32_t
+
+# One column of the row that is being added up.
+cdef struct Slot:
+    double total
+    Py_ssize_t row
+
+cdef struct Row:
+    Py_ssize_t number, count
+    Slot* slots  # from column −1, which gathers the entries that lead to no group
+    int32_t* columns
+
+cdef enum:
+    WIDTH = 3
+
+#: The most neighbours that an eliminated row has.
+MOST_NEIGHBOURS = WIDTH
+
+
+def row_sums(const int32_t[::1] indptr, const double[::1] data, const double[::1] diagonal):
+    """Each row's sum, taken as zero if it is so to rounding, and its other entries' moduli's."""
+    cdef Py_ssize_t i, k
+    cdef double total, size
+    arrays = np.empty(diagonal.shape[0]), np.empty(diagonal.shape[0])
+    cdef double[::1] sums = arrays[0], reach = arrays[1]
+    with nogil:
+        for i in range(diagonal.shape[0]):
+            total = size = 0
+            for k in range(indptr[i], indptr[i + 1]):
+                total += data[k]
+                size += fabs(data[k])
+            sums[i] = total if fabs(total) > 4 * DBL_EPSILON * size else 0
+            reach[i] = size - diagonal[i]
+    return arrays
+
+
+cdef inline void add(Row* row, Py_ssize_t column, double value) noexcept nogil:
+    # No branch, since none could be predicted.
+    cdef Slot* slot = row.slots + column
+    row.columns[row.count] = column
+    row.count += slot.row != row.number
+    slot.row = row.number
+    slot.total += value
+
+
+@cython.final
+cdef class Builder:
+    """A matrix of order n with at most `bound` entries, made a row at a time."""
+
+    cdef object arrays, space
+    cdef int32_t[::1] indptr, indices
+    cdef double[::1] data, diagonal, sums, reach
+    cdef Slot* slots
+    cdef int32_t* columns
+
+    def __init__(self, Py_ssize_t n, Py_ssize_t bound):
+        self.arrays = (np.zeros(n + 1, np.int32), np.empty(bound, np.int32), np.empty(bound),
+                       np.empty(n), np.empty(n), np.empty(n))
+        self.indptr, self.indices, self.data, self.diagonal, self.sums, self.reach = self.arrays
+        cdef double[::1] slots = np.zeros(2 * n + 2)
+        cdef int32_t[::1] columns = np.empty(n + 1, np.int32)
+        self.space = slots, columns
+        self.slots, self.columns = <Slot*>&slots[0] + 1, &columns[0]
+
+    cdef inline Row begin(self, Py_ssize_t i) noexcept nogil:
+        (self.slots - 1)[0] = self.slots[i] = Slot(0, i + 1)
+        return Row(i + 1, 0, self.slots, self.columns)
+
+    cdef inline void end(self, Row row, double total) noexcept nogil:
+        """Store a row, whose sum is `total` with the entries that lead to no group."""
+        cdef Py_ssize_t i = row.number - 1, low = self.indptr[i], high = low + row.count
+        cdef Py_ssize_t j, k, place
+        cdef double value, others = 0, size = 0
+        self.indptr[i + 1] = high + 1
+        for k in range(row.count):
+            j = row.columns[k]
+            value, row.slots[j].total = row.slots[j].total, 0
+            place = high + ((low - high) & -<Py_ssize_t>(j < i))
+            low, high = low + (j < i), high - (j >= i)
+            self.indices[place], self.data[place] = j, value
+            others += value
+            size += fabs(value)
+        total -= (row.slots - 1).total
+        row.slots[i].total = 0
+        value = total - others if fabs(total - others) > 1e-13 * size else 0
+        self.indices[low], self.data[low], self.diagonal[i] = i, value, value
+        self.sums[i], self.reach[i] = total, size
+
+    cdef finish(self):
+        """indptr, indices, data, the diagonal, and the two arrays of `row_sums`."""
+        self.indices = self.data = None
+        for array in self.arrays[1:3]:
+            array.resize(self.indptr[self.indptr.shape[0] - 1], refcheck=False)
+        return self.arrays
+
+
+def summed(A, const int32_t[::1] groups, const int32_t[::1] pointers, const int32_t[::1] members):
+    """The sums of A's entries between groups, as from `Builder`."""
+    cdef const int32_t[::1] indptr = A.indptr, indices = A.indices
+    cdef const double[::1] data = A.data, sums = A.sums
+    cdef Py_ssize_t count = pointers.shape[0] - 1, group, m, i, k
+    cdef Builder builder = Builder(count, data.shape[0] + count)
+    cdef double total
+    cdef Row row
+    with nogil:
+        for group in range(count):
+            row, total = builder.begin(group), 0
+            for m in range(pointers[group], pointers[group + 1]):
+                i = members[m]
+                total += sums[i]
+                for k in range(indptr[i], indptr[i + 1]):
+                    add(&row, groups[indices[k]], data[k])
+            builder.end(row, total)
+    return builder.finish()
+
+
+def strengths(A, const int32_t[::1] starts, const int32_t[::1] node_of):
+    """The Laplacian whose edges weigh the summed moduli of A's entries between nodes."""
+    cdef const int32_t[::1] indptr = A.indptr, indices = A.indices
+    cdef const double[::1] data = A.data
+    cdef Py_ssize_t count = starts.shape[0] - 1, node, k
+    cdef Builder builder = Builder(count, data.shape[0] + count)
+    cdef Row row
+    with nogil:
+        for node in range(count):
+            row = builder.begin(node)
+            for k in range(indptr[starts[node]], indptr[starts[node + 1]]):
+                add(&row, node_of[indices[k]], -fabs(data[k]))
+            builder.end(row, 0)
+    return builder.finish()
+
+
+def eliminated(A, const int32_t[::1] kept, const int32_t[::1] gone):
+    """Eliminate the rows `gone`, which are not neighbours, and keep the others.
+
+    Return the Schur complement, as from `Builder`, and three arrays that give each lost unknown:
+    x[gone[f]] = inverse[f]·b[gone[f]] + Σ weights[f, :]·x[kept[columns[f, :]]]. Unused places
+    have the column −1.
+    """
+    cdef const int32_t[::1] indptr = A.indptr, indices = A.indices
+    cdef const double[::1] data = A.data, diagonal = A.diagonal, sums = A.sums
+    cdef Py_ssize_t count = kept.shape[0], lost = gone.shape[0], c, f, i, j, k, m
+    arrays = np.empty(lost), np.zeros((lost, WIDTH)), np.full((lost, WIDTH), -1, np.int32)
+    cdef double[::1] inverse = arrays[0]
+    cdef double[:, ::1] weights = arrays[1]
+    cdef int32_t[:, ::1] columns = arrays[2]
+    cdef int32_t[::1] places = np.empty(count + lost, np.int32)
+    cdef Py_ssize_t bound = count
+    cdef double total
+    cdef Row row
+    with nogil:
+        for f in range(lost):
+            places[gone[f]] = ~f
+        for c in range(count):
+            places[kept[c]] = c
+        for f in range(lost):
+            i, m = gone[f], 0
+            inverse[f] = 1 / diagonal[i] if diagonal[i] > 0 else 0
+            for k in range(indptr[i], indptr[i + 1]):
+                if indices[k] != i:
+                    columns[f, m], weights[f, m] = places[indices[k]], -data[k] * inverse[f]
+                    m += 1
+        for c in range(count):
+            for k in range(indptr[kept[c]], indptr[kept[c] + 1]):
+                bound += 1 + (WIDTH - 1) * (places[indices[k]] < 0)
+    cdef Builder builder = Builder(count, bound)
+    with nogil:
+        for c in range(count):
+            i = kept[c]
+            row, total = builder.begin(c), sums[i]
+            for k in range(indptr[i], indptr[i + 1]):
+                j = places[indices[k]]
+                if j >= 0:
+                    add(&row, j, data[k])
+                    continue
+                total -= data[k] * inverse[~j] * sums[indices[k]]
+                for m in range(WIDTH):
+                    add(&row, columns[~j, m], data[k] * weights[~j, m])
+            builder.end(row, total)
+    return builder.finish(), arrays

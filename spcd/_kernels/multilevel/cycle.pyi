@@ -1,0 +1,32 @@
+from collections.abc import Sequence
+from typing import Any, final
+
+from ..._types import Array
+from ..product import Product
+
+@final
+class Stage(Product):
+    def __init__(
+        self,
+        level: Any,
+        coarser: Product | None,
+        steps: int,
+        enough: float,
+        lengths: Sequence[float] | None = None,
+    ) -> None: ...
+
+@final
+class Iteration:
+    def __init__(self, stage: Stage, b: Array, norm: float, gap: int, near: float) -> None: ...
+    @property
+    def estimate(self) -> float: ...
+    @property
+    def lowest(self) -> float: ...
+    @property
+    def measurements(self) -> int: ...
+    @property
+    def indefinite(self) -> bool: ...
+    @property
+    def diverged(self) -> bool: ...
+    def iterate(self, iterations: int, target: float) -> int: ...
+    def solution(self) -> Array: ...

@@ -1,0 +1,9 @@
+from .._types import Array
+
+def search(
+    indptr: Array, indices: Array, joined: Array | None, root: int, limit: int
+) -> tuple[Array, int]: ...
+def orient(indptr: Array, indices: Array, data: Array) -> tuple[Array, Array] | None: ...
+def permute(
+    indptr: Array, indices: Array, data: Array, order: Array, scale: Array | None
+) -> tuple[Array, Array, Array]: ...

@@ -1,0 +1,116 @@
+"""Flexible conjugate gradients on sweeps over a hierarchy of groups."""
+
+import math
+from typing import Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._kernels.multilevel.cycle import Iteration
+from .._kernels.multilevel.reduction import Reducer
+from .._preconditioners import multilevel
+from .._result import Status
+from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
+from .._types import Array
+from .base import Method, Options, Run, Spec, Start
+
+# Measuring the residual costs a fifth of an iteration. So it is done after this many, or once the
+# estimate is within this factor of the target.
+_SCHEDULE = 6, 1.5
+
+
+class HierarchyTooLarge(MemoryError, ValueError):
+    """Not even the first level would fit. Nothing has been allocated for it."""
+
+
+class Multilevel(Method):
+    """The K-cycle.
+
+    Attributes
+    ----------
+    hierarchy : Hierarchy
+        Its `set_up_work` and `iteration_work` are this method's costs.
+    """
+
+    def __init__(
+        self, system: System, options: Options, hierarchy: multilevel.Hierarchy | None = None
+    ) -> None:
+        if hierarchy is None:
+            A, cap = sparse_form(system.matrix), options.max_memory or math.inf
+            hierarchy = multilevel.build(A, options.near_null, options.workers, max_bytes=cap)
+            if hierarchy is None:
+                raise HierarchyTooLarge(
+                    f"method 'multilevel' needs {multilevel.least_bytes(A, options.near_null)} "
+                    f"bytes for this A, which is more than max_memory={cap:.0f}; use 'auto' or 'cg'"
+                )
+        self.hierarchy, self._dtype = hierarchy, arguments.double_type(system.matrix.dtype)
+        self.nbytes, self.threads = hierarchy.nbytes, hierarchy.levels[0].layout.threads
+        # An iteration reads a level's matrix twice.
+        self._columns = round(
+            2 * system.matrix.n * hierarchy.iteration_work / max(hierarchy.levels[0].work, 1)
+        )
+        if hierarchy.stop:
+            count = len(hierarchy.levels)
+            self.note = (
+                f"the hierarchy ends after {count} level{'s' * (count > 1)}, "
+                f"because {hierarchy.stop}"
+            )
+
+    def refilled(self, system: System, options: Options) -> Self | None:
+        if not isinstance(system.matrix, SparseMatrix):
+            return None  # The pattern of a dense array follows its values.
+        cap = options.max_memory or math.inf
+        hierarchy = self.hierarchy.analysis.fill(system.matrix, options.workers, cap)
+        return type(self)(system, options, hierarchy) if hierarchy else None
+
+    def start(self, start: Start) -> Run:
+        return _Run(
+            self.hierarchy, np.asarray(start.residual, self._dtype), start.norm, self._columns
+        )
+
+
+class _Run(Run):
+    tracks_residual = False
+
+    def __init__(
+        self, hierarchy: multilevel.Hierarchy, b: Array, norm: float, columns: int
+    ) -> None:
+        self._dtype, self._n, self._columns, self._nit = b.dtype, len(b), columns, 0
+        self._way_back: list[tuple[Reducer, Array]] = []
+        b = b.view(float)
+        for reduction in hierarchy.reductions:
+            reducer = Reducer(reduction)
+            self._way_back.insert(0, (reducer, b))
+            b = reducer.down(b)
+        self._iteration = Iteration(hierarchy.stage(), b, norm, *_SCHEDULE)
+        self.estimate = norm
+
+    def advance(self, iterations: int, target: float) -> int:
+        iteration = self._iteration
+        done = iteration.iterate(iterations, target)
+        self._nit += done
+        self.estimate, self.lowest = iteration.estimate, iteration.lowest
+        self.columns = self._nit * self._columns + (iteration.measurements + 1) * self._n // 2
+        if iteration.indefinite:
+            self.breakdown = Status.NOT_POSITIVE_DEFINITE
+        elif iteration.diverged:
+            self.breakdown = Status.DIVERGED
+        return done
+
+    def correction(self) -> Array:
+        x = self._iteration.solution()
+        for reducer, b in self._way_back:
+            x = reducer.up(b, x)
+        return x.view(self._dtype)
+
+
+def sparse_form(A: Matrix) -> SparseMatrix:
+    """A stored matrix as a sparse one."""
+    if isinstance(A, DenseMatrix):
+        return SparseMatrix(sp.csr_array(A.array))
+    assert isinstance(A, SparseMatrix)
+    return A
+
+
+_FORMS = Form.SPARSE, Form.DENSE
+SPECS = (Spec("multilevel", Multilevel, Needs.DEFINITE, _FORMS, ("near_null",), adjusts=True),)

@@ -1,0 +1,111 @@
+"""The finished levels, and the cycles that run on them."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..._kernels.multilevel.cycle import Stage
+from ..._kernels.multilevel.reduction import Reducer
+from ..._kernels.product import Product
+from ..._types import Array
+from ..cholesky import Factor
+from ..sweeps import Layout
+from .front import Reduction
+
+if TYPE_CHECKING:
+    from .set_up import Analysis
+
+# A level takes two steps only if its work in one cycle is then at most this factor, to the power
+# of its depth, times the first level's.
+_DECAY = 0.75
+# It skips the second if the first has cut the residual by this factor.
+_ENOUGH = 0.25
+# In a fixed cycle, two steps of this length make a polynomial with values in (0, 1] on (0, 1]. So
+# on every level the preconditioned matrix has its spectrum there, and the cycle is definite.
+_FIXED_LENGTH = 1.8
+
+
+class Level(NamedTuple):
+    """A matrix laid out for sweeps, and P in the same order and scale.
+
+    Row i of P has ``weights[i]`` from the column ``columns[i]`` on, which is negative for a row in
+    no group. P has `coarse` columns.
+    """
+
+    layout: Layout
+    columns: Array
+    weights: Array
+    coarse: int
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the level keeps."""
+        return self.layout.nbytes + self.columns.nbytes + self.weights.nbytes
+
+    @property
+    def work(self) -> float:
+        """The cost of one step."""
+        lower, upper = self.layout.values
+        return len(lower) + len(upper) + 4 * len(self.layout.scale)
+
+
+@dataclass(frozen=True, eq=False)
+class Hierarchy:
+    """All that a solve needs but work space. Vectors are real, or complex ones viewed as real.
+
+    Attributes
+    ----------
+    reductions : list
+        The way from A to the first level.
+    factor : Factor or None
+        The factorisation of the level below the last of `levels`.
+    stop : str or None
+        Why the levels end before one that can be factorised, if they do.
+    set_up_work : float
+        What the set-up cost.
+    """
+
+    analysis: "Analysis"
+    reductions: list[Reduction]
+    levels: list[Level]
+    factor: Factor | None
+    stop: str | None
+    set_up_work: float
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the hierarchy keeps."""
+        lists = sum(each.nbytes for each in self.reductions + self.levels)
+        return lists + self.analysis.nbytes + (self.factor.nbytes if self.factor else 0)
+
+    @property
+    def steps(self) -> list[int]:
+        """The most steps that each level takes when it is visited."""
+        steps, visits = [1], 1
+        for depth, level in enumerate(self.levels[1:], 1):
+            steps.append(2 if 2 * visits * level.work <= _DECAY**depth * self.levels[0].work else 1)
+            visits *= steps[-1]
+        return steps
+
+    @property
+    def iteration_work(self) -> float:
+        """The most that one cycle costs."""
+        work = self.factor.analysis.solve_work if self.factor else 0
+        for level, steps in zip(self.levels[::-1], self.steps[::-1], strict=True):
+            work = steps * (level.work + work)
+        return work
+
+    def stage(self, fixed: bool = False) -> Stage:
+        """The first level and those below it, with fresh work space."""
+        below = self.factor.product if self.factor else None
+        for level, steps in zip(self.levels[::-1], self.steps[::-1], strict=True):
+            lengths = [1.0] if steps == 1 else [_FIXED_LENGTH] * 2
+            below = Stage(level, below, steps, _ENOUGH, lengths if fixed else None)
+        assert isinstance(below, Stage)
+        return below
+
+    def product(self) -> Product:
+        """One cycle as a fixed symmetric map, with work space for one thread's calls."""
+        product: Product = self.stage(fixed=True)
+        for reduction in self.reductions[::-1]:
+            product = Reducer(reduction, product)
+        return product

@@ -1,0 +1,238 @@
+"""Makes the levels, one from another, within a budget."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._kernels.multilevel import groups
+from ..._kernels.sweeps.tiles import TALLEST_NODE
+from ..._system import SparseMatrix
+from ..._types import Array
+from .. import cholesky
+from ..rows import MOST_ENTRIES, Rows
+from ..sweeps import Layout, Nodes, Slices, relaxation
+from . import front
+from .front import Front, Reduction
+from .hierarchy import Hierarchy, Level
+from .spaces import Blocks, Coarsening, Groups, Scalars
+
+# A level is factorised once it has at most this many rows times the cube root of the first one's,
+# if that and a solve with the factor cost at most so many products with the first.
+_LAST_ROWS, _FACTOR_WORK, _SOLVE_WORK = 40, 10, 0.1
+# Any matrix may spend this much on either.
+_FREE_WORK = 20_000
+# A pivot below this part of its diagonal entry is the rounding of a null vector.
+_NEGLIGIBLE = 1e-10
+# A level is worth having if it has at most this part of the entries above it.
+_MOST_ENTRIES_LEFT = 0.6
+# Groups serve new values while the entries' changes lie within so many factors of √2 of each other.
+# Entries below this part of the least diagonal entry are all alike.
+_MOST_SPREAD, _NOISE = 5, 1e-12
+# The work for each entry that a step reads.
+_RENUMBERING, _ELIMINATION, _PAIRING, _LAYOUT = 10, 8, 7, 6
+
+
+@dataclass(eq=False)
+class Analysis:
+    """The decisions of a set-up, and a byte for each entry of A that tells when they are stale."""
+
+    front: Front
+    magnitudes: Array
+    groups: list[Groups] = field(default_factory=list)
+    first_pattern: Slices | Nodes | None = None
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that only the analysis keeps."""
+        arrays = [array for each in self.groups for array in (each.of_rows, *(each.pattern or ()))]
+        return self.front.nbytes + sum(array.nbytes for array in (self.magnitudes, *arrays))
+
+    def fill(
+        self, A: SparseMatrix, workers: int = 1, max_bytes: float = math.inf
+    ) -> Hierarchy | None:
+        """The hierarchy for new values on the pattern, or None if its groups no longer serve."""
+        rows = front.real_form(Rows.of(A))
+        magnitudes = _magnitudes(rows)
+        if magnitudes.shape != self.magnitudes.shape:
+            return None
+        changes = magnitudes - self.magnitudes
+        changes -= changes[:1] - np.uint8(128)
+        if changes.size and np.ptp(changes) > _MOST_SPREAD:
+            return None
+        return _SetUp(self, False, workers, math.inf, max_bytes).run(rows)
+
+
+def build(
+    A: SparseMatrix,
+    near_null: Array | None = None,
+    workers: int = 1,
+    *,
+    budget: float = math.inf,
+    max_bytes: float = math.inf,
+) -> Hierarchy | None:
+    """The hierarchy of a Hermitian A with no negative diagonal entry.
+
+    Return None as soon as the work would pass `budget`, or if not even one level fits `max_bytes`.
+    If further levels do not fit or do not shrink, the hierarchy's `stop` says so.
+    """
+    most = MOST_ENTRIES // (4 if A.dtype.kind == "c" else 1)
+    if A.entries > most:
+        if budget < math.inf:
+            return None
+        raise ValueError(
+            f"A has more than {most} entries, too many for 'multilevel'; use 'sweep-cg'"
+        )
+    if least_bytes(A, near_null) > max_bytes or (_PAIRING + _LAYOUT) * A.entries > budget:
+        return None
+    rows = Rows.of(A)
+    real = front.real_form(rows)
+    analysis = Analysis(Front.choose(rows, real, near_null), _magnitudes(real))
+    return _SetUp(analysis, True, workers, budget, max_bytes).run(real)
+
+
+def least_bytes(A: SparseMatrix, near_null: Array | None = None) -> int:
+    """The memory that `build` must be allowed for one level."""
+    parts = 2 if A.dtype.kind == "c" else 1
+    width = parts * (1 if near_null is None else near_null.shape[1])
+    return _level_bytes(parts * A.n, parts**2 * A.entries, width) + parts**2 * A.entries
+
+
+def _level_bytes(n: int, entries: int, width: int) -> int:
+    """A bound for a layout with its padding, for P, and for the groups and vectors behind it."""
+    return 15 * entries + (32 + 24 * width) * n + 1000
+
+
+def _magnitudes(A: Rows) -> Array:
+    least = A.diagonal.min(initial=math.inf) or A.diagonal[A.diagonal > 0].min(initial=1)
+    return groups.magnitudes(A.data, _NOISE * least)
+
+
+class _Abandoned(Exception):
+    """The work would pass its budget, or the analysis does not serve the new values."""
+
+
+@dataclass(eq=False)
+class _SetUp:
+    """One pass down the levels. If `deciding`, it completes the analysis; if not, it follows it."""
+
+    analysis: Analysis
+    deciding: bool
+    workers: int
+    budget: float
+    room: float
+    work: float = 0
+
+    def run(self, A: Rows) -> Hierarchy | None:
+        try:
+            return self._run(A)
+        except _Abandoned:
+            return None
+
+    def _run(self, A: Rows) -> Hierarchy:
+        space, reductions = self._reduce(A)
+        self.room -= self.analysis.magnitudes.nbytes + sum(each.nbytes for each in reductions)
+        last_rows, first_entries = _LAST_ROWS * space.matrix.n ** (1 / 3), space.matrix.entries
+        levels: list[Level] = []
+        while True:
+            self.room -= _level_bytes(space.matrix.n, space.matrix.entries, space.width)
+            step = self._coarsen(space, len(levels))
+            below, factor, stop = step.coarser.matrix, None, None
+            if 0 < below.n <= last_rows:
+                factor = self._factor(below, first_entries)
+            if (below.diagonal < 0).any():
+                factor, stop = None, "A is not positive semidefinite"
+            elif below.n and not factor:
+                stop = self._objection(space, below)
+            levels.append(self._level(space, step if below.n and not stop else None, not levels))
+            if stop or factor or not below.n:
+                return Hierarchy(self.analysis, reductions, levels, factor, stop, self.work)
+            space = step.coarser
+
+    def _spend(self, work: float, ahead: float = 0) -> None:
+        self.work += work
+        if self.work + ahead > self.budget:
+            raise _Abandoned
+
+    def _reduce(self, A: Rows) -> tuple[Scalars | Blocks, list[Reduction]]:
+        plan = self.analysis.front
+        self._spend(0 if plan.order is None else _RENUMBERING * A.entries)
+        space, reductions = plan.renumbered(A)
+        planned = iter(plan.rounds)
+        while split := front.next_round(space.matrix) if self.deciding else next(planned, None):
+            self._spend(_ELIMINATION * space.matrix.entries)
+            found = front.eliminate(space.matrix, *split)
+            if found is None and self.deciding:
+                break
+            if found is None:
+                raise _Abandoned
+            if self.deciding:
+                plan.rounds.append(split)
+            space = Scalars(found[0])
+            reductions.append(found[1])
+        return space, reductions
+
+    def _coarsen(self, space: Scalars | Blocks, depth: int) -> Coarsening:
+        known, entries = self.analysis.groups, space.matrix.entries
+        self._spend(0, ahead=(_PAIRING + _LAYOUT) * entries)
+        step: Coarsening | None = None
+        if self.deciding:
+            step = space.coarsen(first=depth == 0)
+            known.append(step.groups)
+        elif depth < len(known):
+            step = space.project(known[depth])
+        if step is None:
+            raise _Abandoned
+        self._spend(_PAIRING * step.read + _LAYOUT * entries)
+        return step
+
+    def _objection(self, space: Scalars | Blocks, below: Rows) -> str | None:
+        """Why the level `below` is not worth sweeping over, if it is not."""
+        if below.entries > _MOST_ENTRIES_LEFT * space.matrix.entries:
+            return "grouping its rows does not make it much smaller"
+        if _level_bytes(below.n, below.entries, space.width) > self.room:
+            return "another would not fit in max_memory"
+        return None
+
+    def _factor(self, A: Rows, entries: int) -> cholesky.Factor | None:
+        """The factorisation of a small level, if it is cheap beside `entries` on the first."""
+        matrix = sp.csr_array((A.data, A.indices, A.indptr), (A.n, A.n)).sorted_indices()
+        checked = SparseMatrix(matrix)
+        budget = _FACTOR_WORK * (entries + _FREE_WORK)
+        found = cholesky.analyse(checked, budget=budget, max_bytes=self.room, solves=50)
+        if found is None or found.solve_work > _SOLVE_WORK * entries + _FREE_WORK:
+            return None
+        self.work += found.factor_work
+        try:
+            return found.fill(checked, negligible=_NEGLIGIBLE)
+        except cholesky.Indefinite:
+            return None  # CG will find that too, and say so.
+
+    def _level(self, space: Scalars | Blocks, step: Coarsening | None, first: bool) -> Level:
+        A = space.matrix
+        layout = self._layout(space, self.analysis.first_pattern if first else None)
+        pattern = layout.pattern
+        assert isinstance(pattern, Slices | Nodes)
+        if first and self.deciding:
+            self.analysis.first_pattern = pattern
+        if step is None:
+            return Level(layout, np.empty(0, np.int32), np.empty((0, 1)), 0)
+        depths = pattern.depths if isinstance(pattern, Nodes) else None
+        scale = layout.scale.reshape(A.n, -1)
+        P = groups.in_tile_order(step.groups.of_rows, step.P, pattern.rows, scale, depths)
+        return Level(layout, *P, step.coarser.matrix.n)
+
+    def _layout(self, space: Scalars | Blocks, pattern: Slices | Nodes | None) -> Layout:
+        A, starts = space.matrix, space.starts
+        if (
+            not pattern
+            and starts is not None
+            and 1 < np.diff(starts).max(initial=0) <= TALLEST_NODE
+        ):
+            pattern = Nodes.analyse(A, self.workers, starts)
+        if isinstance(pattern, Nodes) and (layout := pattern.fill(A, 1.0)):
+            return layout
+        if not isinstance(pattern, Slices):
+            pattern = Slices.analyse(A, True, self.workers)
+        return pattern.fill(A, *relaxation.scaling(A, 1.0, None))
