@@ -67,4 +67,4 @@ def test_scipys_own_tests_of_cg(tmp_path):
     output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     failed = set(re.findall(r"^FAILED \S*::(\w+)", output, re.MULTILINE))
     assert int(re.search(r"(\d+) passed", output)[1]) > 20, output
-    assert failed <= set(), output
+    assert not failed, output
