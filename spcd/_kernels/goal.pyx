@@ -180,12 +180,15 @@ cdef class Goal:
     cdef Point settled(self, Point point):
         """Set `aim`, and solve the fixed rows if the method needs that or gains by it."""
         boundary, fixed, diagonal = self.system.boundary, self.system.fixed, self.matrix.diagonal
+        cdef Point moved = None
+        cdef double own = self.inner_norm(self.b.copy(), fixed)
+        cdef bint swamped = own < self.system.swamping * self.norm
+        swamped &= self.distributed or len(fixed) < self.n
+        if boundary is None and not swamped:
+            return point
         x = np.zeros(self.n, self.wide)
         x[fixed] = self.b[fixed] / diagonal[fixed]
-        cdef Point moved = None
-        cdef double own
-        cdef bint matters = 0 < self.tolerance < INFINITY and self.outside <= self.tolerance
-        if matters and (self.distributed or len(fixed) < self.n) and self.norm_of(x):
+        if swamped and 0 < self.tolerance < INFINITY and self.outside <= self.tolerance:
             moved = self.at(self.rounded(x))
             own = self.inner_norm(moved.r, fixed) or self.inner_norm(point.r, fixed)
             if 0 < own and 0 < self.tolerance_for(own) < self.tolerance:

@@ -6,10 +6,10 @@ def certify(
     indices: Array,
     data: Array,
     diagonal: Array,
-    cursor: Array,
+    scratch: Array,
     rounding: float,
     dominance: float,
-) -> tuple[float, float, bool, bool] | None: ...
+) -> tuple[float, float, Array | None, bool] | None: ...
 def scan(
     indptr: Array, indices: Array, data: Array, width: int, diagonal: Array | None
 ) -> tuple[str | None, int]: ...

@@ -47,9 +47,10 @@ cdef struct Certificate:
     Py_ssize_t entries
     double rounding, dominance
     void* diagonal
-    void* cursor
+    void* scratch
     double least, most
-    bint has_fixed, may_begin_floating, may_end_floating
+    Py_ssize_t fixed_count
+    bint may_begin_floating, may_end_floating
 
 
 cdef double diagonal_size(const Lines* A, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
@@ -64,16 +65,18 @@ cdef bint certify_rows(Certificate* c, const index* indptr, const stored* data) 
     # each earlier row stores them. `cursor` keeps the place in those rows. An upper entry that
     # mirrors a valid lower one is valid too, so it needs no other check.
     cdef const index* indices = <const index*>c.A.indices
-    cdef index* cursor = <index*>c.cursor
+    cdef index* cursor = <index*>c.scratch
+    cdef index* fixed = cursor + c.A.n
     cdef stored* diagonal = <stored*>c.diagonal
-    cdef Py_ssize_t i, j, k, m, previous, end = 0
-    cdef double lower, gap, d, rounding = c.rounding
-    for i in range(c.A.n):
+    cdef Py_ssize_t i, j, k, m, previous, end = 0, n = c.A.n, entries = c.entries
+    cdef double lower, gap, d, rounding = c.rounding, dominance = c.dominance
+    cdef double least = INFINITY, most = -INFINITY
+    for i in range(n):
         k, end, previous, lower = end, indptr[i + 1], -1, 0
-        if not k < end <= c.entries or indices[end - 1] < i:
+        if not k < end <= entries or indices[end - 1] < i:
             return False
-        while indices[k] < i:
-            j = indices[k]
+        j = indices[k]
+        while j < i:
             if j <= previous or indices[cursor[j]] != i:
                 return False
             m, previous = cursor[j], j
@@ -83,21 +86,28 @@ cdef bint certify_rows(Certificate* c, const index* indptr, const stored* data) 
                 if not alike(gap, 0, size(diagonal[j]), diagonal_size(&c.A, i, k), rounding):
                     return False
             k += 1
+            j = indices[k]
         cursor[i], diagonal[i], d = k + 1, data[k], size(data[k])
-        if indices[k] != i or not lower + d < INFINITY or mismatch(data[k], data[k]) > rounding * d:
+        if j != i or not lower + d < INFINITY:
             return False
-        d = value_at(&c.A, k).real
-        c.least, c.most = min(c.least, d), max(c.most, d)
-        if lower <= c.dominance * fabs(d) and not c.has_fixed:
-            c.has_fixed = is_fixed(&c.A, i, fabs(d), c.dominance)
-        if lower == 0 and not c.may_begin_floating:
-            c.may_begin_floating = sums_to_zero(&c.A, i)
-        if (k + 1 == end or data[end - 1] == 0) and not c.may_end_floating:
+        if stored is float or stored is double:
+            least, most = min(least, <double>data[k]), max(most, <double>data[k])
+        elif mismatch(data[k], data[k]) <= rounding * d:
+            least, most = min(least, <double>data[k].real), max(most, <double>data[k].real)
+        else:
+            return False
+        if lower <= dominance * d:
+            if is_fixed(&c.A, i, d, dominance):
+                fixed[c.fixed_count], c.fixed_count = i, c.fixed_count + 1
+            if lower == 0 and not c.may_begin_floating:
+                c.may_begin_floating = sums_to_zero(&c.A, i)
+        # Off the diagonal, a row that sums to zero weighs at least as much as on it.
+        if (k + 1 == end or data[end - 1] == 0) and 1.001 * lower >= d and not c.may_end_floating:
             c.may_end_floating = sums_to_zero(&c.A, i)
-    for i in range(c.A.n):
-        if cursor[i] != indptr[i + 1]:
-            return False
-    return True
+    c.least, c.most, m = least, most, 0
+    for i in range(n):
+        m |= cursor[i] ^ indptr[i + 1]
+    return m == 0
 
 
 cdef bint certify_by_type(Certificate* c, const index* indptr) noexcept nogil:
@@ -110,17 +120,17 @@ cdef bint certify_by_type(Certificate* c, const index* indptr) noexcept nogil:
     return certify_rows(c, indptr, <const double*>c.A.data)
 
 
-def certify(indptr, indices, data, diagonal, cursor, double rounding, double dominance):
+def certify(indptr, indices, data, diagonal, scratch, double rounding, double dominance):
     """All checks of a square matrix in one pass, for the usual case. Return None for any other.
 
     The usual matrix is valid, finite, sorted and Hermitian, with a symmetric pattern and every
-    diagonal entry stored. Then `diagonal` is filled. Return its least and greatest entry, whether
-    some row is fixed, and whether some component may be floating; see traits.pyx. `cursor` is
-    scratch like indptr. Only indptr's length is taken on trust.
+    diagonal entry stored. Then `diagonal` is filled. Return its least and greatest entry, the
+    fixed rows or None, and whether some component may be floating. `scratch` holds 2n integers
+    like indptr's. Only indptr's length is taken on trust.
     """
     cdef Certificate c = Certificate(
         lines_of(indptr, indices, data), min(len(indices), len(data)), rounding, dominance,
-        address(diagonal), address(cursor), INFINITY, -INFINITY, False, False, False)
+        address(diagonal), address(scratch), INFINITY, -INFINITY, 0, False, False)
     cdef bint usual
     if first_of(&c.A, 0) != 0:
         return None
@@ -129,8 +139,10 @@ def certify(indptr, indices, data, diagonal, cursor, double rounding, double dom
             usual = certify_by_type(&c, <const int64_t*>c.A.indptr)
         else:
             usual = certify_by_type(&c, <const int32_t*>c.A.indptr)
-    if usual:
-        return c.least, c.most, c.has_fixed, c.may_begin_floating and c.may_end_floating
+    if not usual:
+        return None
+    fixed = scratch[c.A.n:c.A.n + c.fixed_count].astype("p") if c.fixed_count else None
+    return c.least, c.most, fixed, c.may_begin_floating and c.may_end_floating
 
 
 def scan(indptr, indices, data, Py_ssize_t width, diagonal):

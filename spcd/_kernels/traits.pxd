@@ -11,7 +11,9 @@ cdef inline bint is_fixed(const Lines* A, Py_ssize_t i, double d, double dominan
     for k in range(first_of(A, i), first_of(A, i + 1)):
         if index_at(A, k) != i:
             others += size_at(A, k)
-    return 0 < d and others <= dominance * d
+            if others > dominance * d:
+                return False
+    return d > 0
 
 
 cdef inline bint sums_to_zero(const Lines* A, Py_ssize_t i) noexcept nogil:

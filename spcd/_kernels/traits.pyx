@@ -119,18 +119,21 @@ def fingerprint(indptr, indices, data, Py_ssize_t stride):
     return total
 
 
+cdef inline uint64_t chained(uint64_t before, const char* place) noexcept nogil:
+    cdef uint64_t word
+    memcpy(&word, place, sizeof(word))
+    return (((before << 29) | (before >> 35)) + word) * ODD
+
+
 def digest(array):
-    """A hash of all the bytes of a contiguous array."""
+    """A hash of all the bytes of a contiguous array, in four chains that run side by side."""
     cdef const char* data = <const char*>address(array)
-    cdef Py_ssize_t i, k, length = array.nbytes
-    cdef uint64_t words[4]
-    cdef uint64_t hashes[4]
-    hashes[:] = [length, 1, 2, 3]
+    cdef Py_ssize_t i, length = array.nbytes
+    cdef uint64_t a = length, b = 1, c = 2, d = 3
     with nogil:
-        for i in range(length // 32):
-            memcpy(words, data + 32 * i, 32)
-            for k in range(4):
-                hashes[k] = mixed(hashes[k] + words[k])
+        for i in range(0, length - 31, 32):
+            a, b = chained(a, data + i), chained(b, data + i + 8)
+            c, d = chained(c, data + i + 16), chained(d, data + i + 24)
         for i in range(length - length % 32, length):
-            hashes[0] = mixed(hashes[0] + data[i])
-    return hashes[0], hashes[1], hashes[2], hashes[3]
+            a = mixed(a + data[i])
+    return a, b, c, d

@@ -16,7 +16,7 @@ from . import arguments
 _ENTRIES_PER_THREAD = 100_000
 #: A row is fixed, like a boundary or penalty row, if its other entries add up to at most this part
 #: of its diagonal: then it all but decides its own unknown.
-DOMINANCE = 1e-3
+DOMINANCE = 1e-4
 
 T = TypeVar("T")
 
@@ -37,7 +37,7 @@ class Certificate(NamedTuple):
 
     least: float
     most: float
-    has_fixed_rows: bool
+    fixed_rows: Array | None
     may_float: bool
 
 
@@ -152,9 +152,9 @@ class EntryMatrix(Matrix):
 
     def certify(self, indptr: Array, indices: Array, data: Array) -> bool:
         """Try that pass on this matrix as compressed lines. If it succeeds, set `diagonal`."""
-        self.diagonal, cursor = np.empty(self.n, data.dtype), np.empty(self.n, indptr.dtype)
+        self.diagonal, scratch = np.empty(self.n, data.dtype), np.empty(2 * self.n, indptr.dtype)
         facts = survey.certify(
-            indptr, indices, data, self.diagonal, cursor, self.rounding, DOMINANCE
+            indptr, indices, data, self.diagonal, scratch, self.rounding, DOMINANCE
         )
         self.certificate = facts and Certificate(*facts)
         return facts is not None

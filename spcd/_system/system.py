@@ -3,7 +3,7 @@
 import enum
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -55,6 +55,9 @@ class System:
     defect : str or None
         Why the method's needs are not met, with a remedy.
     """
+
+    #: The fixed rows swamp b if the others hold less than this part of its norm.
+    swamping: ClassVar[float] = 0.99
 
     original: Matrix
     matrix: Matrix
@@ -143,7 +146,7 @@ def prepare(A: Matrix, needs: Needs) -> System:
 
 
 def _fixed_rows(A: EntryMatrix) -> Array | None:
-    return A.fixed_rows() if not A.certificate or A.certificate.has_fixed_rows else None
+    return A.certificate.fixed_rows if A.certificate else A.fixed_rows()
 
 
 def _balance(largest: float, dtype: np.dtype) -> float:
