@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._kernels import traits
 from .compressed import Compressed
 from .sparse import SparseMatrix
@@ -17,11 +19,13 @@ class Watch:
     def __init__(self, source: Any, A: SparseMatrix) -> None:
         self.source, self._dtype, self._shape = source, A.result_type, source.shape
         self._arrays = arrays = source.indptr, source.indices, source.data
-        self._shared = all(a is b for a, b in zip(arrays, A.given, strict=False))
+        self._shared = all(map(_same_memory, arrays, A.given))
         self._stride = 1 + A.entries // _SAMPLE if self._shared else 1
         self._entries = A.given.indptr.item(-1)
         self._given = traits.fingerprint(*A.given[:3], self._stride)
-        self._summed = traits.fingerprint(A.indptr, A.indices, A.data, self._stride)
+        self._summed = self._given
+        if A.indptr is not A.given.indptr:
+            self._summed = traits.fingerprint(A.indptr, A.indices, A.data, self._stride)
 
     def is_current(self) -> bool:
         """Whether the set-up still stands. Raise a ValueError if the matrix has other values.
@@ -38,6 +42,10 @@ class Watch:
         if A.shape != self._shape or now not in (self._given, self._summed):
             raise _changed()
         return same and indptr.item(-1) == self._entries
+
+
+def _same_memory(a: Any, b: Any) -> bool:
+    return a is b or np.may_share_memory(a, b)
 
 
 def _changed() -> ValueError:
