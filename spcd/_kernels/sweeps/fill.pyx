@@ -46,8 +46,8 @@ cdef inline void fill_lane(const Job* job, const index* indices, const stored* d
                 columns[k * height] = job.positions[i] if job.scales_columns else i
 
 
-cdef void fill_tiles(Job job, const index* indptr, const index* indices, const stored* data,
-                     scalar* lower, scalar* upper) noexcept nogil:
+cdef inline void fill_tiles(Job job, const index* indptr, const index* indices, const stored* data,
+                            scalar* lower, scalar* upper) noexcept nogil:
     cdef Segment at = job.start
     cdef Py_ssize_t tile, i, lane, height, lower_width, upper_width, begin, middle, end, place
     cdef bint numbered = job.columns[LOWER] == NULL
