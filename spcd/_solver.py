@@ -122,7 +122,7 @@ class Solver:
 
     def __getstate__(self) -> dict[str, Any]:
         given = vars(self._options) | {"method": self._name, "expected_solves": self._solves}
-        given["M"] = given["M"] and given["M"].stored()
+        given["M"] = self._options.M.stored() if self._options.M else None
         A = self._plan.system.original.stored()
         return {"format": _migration.FORMAT, "A": A, "arguments": given}
 

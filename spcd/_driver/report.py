@@ -43,11 +43,12 @@ def at_once(goal: Goal, point: Point, stage: Stage, run: Run, nit: int) -> Solve
     """The result of a first run that met the goal."""
     details = run.details()
     stages = stages_of(stage.name, nit, details)
+    message = _converged(nit, point.residual, goal.tolerance)
     return SolveResult(
         goal.solution(point.x),
         True,
         Status.CONVERGED,
-        _converged(nit, point.residual, goal.tolerance),
+        f"{message}. {stage.method.note}" if stage.method.note else message,
         stages[-1][0],
         nit,
         point.residual,
@@ -67,7 +68,7 @@ def report(tracks: list[Track], plan: Plan, settings: Settings) -> SolveResult:
     if len(tracks) > 1:
         message = f"column {tracks.index(worst)} of b, the worst, {message}"
     notes = [None if success else worst.cause, None if success else plan.note]
-    message = ". ".join(filter(None, [message, *notes, stage and stage.method.note]))
+    message = ". ".join(filter(None, [message, *notes, stage.method.note if stage else None]))
     history = history_columns = None
     if worst.history is not None:
         history, history_columns = map(np.array, zip(*worst.history, strict=True))

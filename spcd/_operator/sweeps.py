@@ -137,7 +137,7 @@ class SweepOperator(Preconditioner):
     @functools.cached_property
     def _adjoint_operator(self) -> "SweepOperator":
         other = object.__new__(type(self))
-        vars(other).update(vars(self))
+        other.__dict__ = vars(self).copy()
         other._A, other.order = self._A.adjoint(), _REVERSED.get(self.order, self.order)
         other._set_up()
         other._adjoint_operator = self
@@ -228,7 +228,7 @@ class SweepOperator(Preconditioner):
 def _sweepable(A: Any) -> SparseMatrix:
     matrix = stored_matrix(A)
     if not matrix.diagonal.all():
-        coupled = matrix.triangles().any(axis=0)
+        coupled = matrix.triangles().sum(axis=0) > 0
         if defect := zero_diagonal(matrix, coupled):
             raise ValueError(defect)
     return matrix

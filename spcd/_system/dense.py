@@ -29,9 +29,10 @@ class DenseMatrix(EntryMatrix):
         self.n = self.n_total = check_square(array.shape, name)
         self.array = array if array.flags.forc else np.ascontiguousarray(array)
         self.dtype, self.entries = array.dtype, array.size
-        self._looks_hermitian = 0 < self.entries <= _SMALL and self.certify(
-            *_full_pattern(self.n), self.array.ravel("K")
-        )
+        self._looks_hermitian = False
+        if 0 < self.entries <= _SMALL:
+            indptr, indices = _full_pattern(self.n)
+            self._looks_hermitian = self.certify(indptr, indices, self.array.ravel("K"))
         if not self._looks_hermitian:
             self.diagonal = array.diagonal().copy()
             self._looks_hermitian = self._probe()
@@ -157,4 +158,4 @@ class DenseMatrix(EntryMatrix):
 @functools.lru_cache(maxsize=8)
 def _full_pattern(n: int) -> tuple[Array, Array]:
     """The indptr and indices of n full rows."""
-    return np.arange(0, n * n + 1, n, np.int32), np.tile(np.arange(n, dtype=np.int32), n)
+    return n * np.arange(n + 1, dtype=np.int32), np.tile(np.arange(n, dtype=np.int32), n)
