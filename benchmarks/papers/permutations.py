@@ -1,6 +1,6 @@
 """Reproduce Lee and Wright, "Random permutations fix a worst case for cyclic coordinate descent".
 
-Prints their Table 1 beside spcd's figures, and draws the three orders as their Figures 1 to 3 do.
+Prints their Table 1 beside spcd's figures, and draws the experiments of their Figures 1 to 4.
 """
 
 import argparse
@@ -80,30 +80,59 @@ def table(runs: int, rng: np.random.Generator) -> str:
     return markdown_table(["δ", *map(str, DELTAS)], rows)
 
 
-def draw(rng: np.random.Generator) -> None:
-    """Above, the orders on three matrices. Below, each order as n grows."""
-    figure, (above, below) = plt.subplots(2, 3, figsize=(11, 6), layout="constrained")
+def draw_orders(axes: Any, rng: np.random.Generator) -> None:
+    """Figures 1 and 2: one run of each order on three matrices."""
     matrices = {
-        "log-uniform spectrum, κ = 10⁴": (gallery.log_uniform_spectrum(N, rng=rng), 2000),
-        "δ = 0.05": (gallery.permutation_invariant(N, 0.05), 200),
-        "δ = 0.5": (gallery.permutation_invariant(N, 0.5), 30),
+        "1. log-uniform spectrum, κ = 10⁴": (gallery.log_uniform_spectrum(N, rng=rng), 2000),
+        "2. δ = 0.05": (gallery.permutation_invariant(N, 0.05), 200),
+        "2. δ = 0.5": (gallery.permutation_invariant(N, 0.5), 30),
     }
-    for ax, (title, (A, epochs)) in zip(above, matrices.items(), strict=True):
+    for ax, (title, (A, epochs)) in zip(axes, matrices.items(), strict=True):
         solution = rng.standard_normal(N)
         for method in PUBLISHED:
             values = objective(A, method, solution, rng, epochs, floor=0)
             ax.semilogy(values / values[0], label=method)
-        ax.set_title(f"n = {N}, {title}")
-    for ax, method in zip(below, PUBLISHED, strict=True):
-        for n, shade in zip((10, 20, 40, 80), (0.85, 0.6, 0.35, 0.05), strict=True):
-            A = gallery.permutation_invariant(n, 0.01)
-            values = objective(A, method, rng.standard_normal(n), rng, 1000, floor=0)
-            ax.semilogy(values / values[0], label=f"n = {n}", color=plt.cm.viridis(shade))
-        ax.set(title=f"{method}, δ = 0.01", ylim=(1e-12, 2))
+        ax.set_title(title)
+    axes[0].legend()
+
+
+def draw_sizes(axes: Any, rng: np.random.Generator) -> None:
+    """Figure 3: each order as n grows, from the same starts."""
+    solutions = [rng.standard_normal(n) for n in (10, 20, 40, 80)]
+    for ax, method in zip(axes, PUBLISHED, strict=True):
+        for solution, shade in zip(solutions, (0.85, 0.6, 0.35, 0.05), strict=True):
+            A = gallery.permutation_invariant(len(solution), 0.001)
+            values = objective(A, method, solution, rng, 5000, floor=0)
+            ax.semilogy(values / values[0], label=f"n = {len(A)}", color=plt.cm.viridis(shade))
+        ax.set_title(f"3. {method}, δ = 0.001")
+    axes[1].legend()
+
+
+def draw_means(axes: Any, rng: np.random.Generator) -> None:
+    """Figure 4: one run in permuted order beside its mean, with Theorems 3.3 and 3.4 added."""
+    for ax, (delta, count) in zip(axes, [(0.001, 1000), (0.05, 100), (0.2, 30)], strict=True):
+        solution, epochs = rng.standard_normal(N), np.arange(count + 1)
+        A = gallery.permutation_invariant(N, delta)
+        values = objective(A, "permuted", solution, rng, count, floor=0)
+        mean = theory.permuted_mean(-solution, delta, epochs)
+        bound = theory.permuted_bound(-solution, delta, epochs[1:])
+        first = theory.first_step_mean(-solution, delta)
+        ax.semilogy(values / values[0], "C2", linewidth=3, label="one run")
+        ax.semilogy(mean / mean[0], "k--", label="mean (Theorem 3.2)")
+        ax.semilogy(epochs[1:], bound / mean[0], "C3:", label="bound (3.3)")
+        ax.semilogy(1 / N, first / mean[0], "ko", label="mean after a step (3.4)")
+        ax.set_title(f"4. permuted, δ = {delta}")
+    axes[0].legend()
+
+
+def draw(rng: np.random.Generator) -> None:
+    """Each panel's title begins with the number of the paper's figure."""
+    figure, rows = plt.subplots(3, 3, figsize=(11, 8.5), layout="constrained")
+    for axes, draw_row in zip(rows, (draw_orders, draw_sizes, draw_means), strict=True):
+        draw_row(axes, rng)
+    rows[1, 2].sharey(rows[1, 1])
     for ax in figure.axes:
         ax.set(xlabel="epochs", ylabel="f / first f")
-    above[0].legend()
-    below[0].legend()
     figure.savefig(result_path("permutations.png"), dpi=80)
 
 

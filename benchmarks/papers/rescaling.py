@@ -42,28 +42,43 @@ def solution(A: Any, b: Any) -> Any:
     return scipy.linalg.pinvh(A.toarray() if sp.issparse(A) else A, rtol=1e-12) @ b
 
 
-def seed_near(gain: float, number: int, **options: Any) -> int:
-    """The first seed at which an example's least gain is within 10% of the paper's."""
+def is_near(least: float, published: float) -> bool:
+    """Whether a draw's least gain is within 10% of the paper's."""
+    return abs(least / published - 1) < 0.1
+
+
+def seed_near(gain: float) -> int:
+    """The first seed at which example 1 has about this least gain."""
     for seed in itertools.count():
-        A, b = gallery.rescaling_example(number, rng=seed, **options)
-        if abs(theory.acceleration_range(A, b)[0] / gain - 1) < 0.1:
+        if is_near(theory.acceleration_range(*gallery.rescaling_example(1, rng=seed))[0], gain):
             break
     return seed
 
 
+def sparse_solution(A: Any, zeros: float, gain: float, rng: np.random.Generator) -> Any:
+    """The first draw of example 3's x that has about this least gain with A."""
+    while True:
+        x = rng.uniform(-2, 2, len(A))
+        x[rng.permutation(len(A))[: round(zeros * len(A))]] = 0
+        if is_near(theory.step_gain(A, x).min(), gain):
+            return x
+
+
 def cases() -> list[Case]:
     """The problems of the paper's Figures 3 to 9. Example 6 needs 1138_bus in the data folder."""
-    example, high = gallery.rescaling_example, seed_near(18.33, 1)
+    example, high = gallery.rescaling_example, seed_near(18.33)
     found = [
-        Case("1, low gain", *example(1, rng=seed_near(1.03, 1)), "1.03", 40),
+        Case("1, low gain", *example(1, rng=seed_near(1.03)), "1.03", 40),
         Case("1, high gain", *example(1, rng=high), "18.33", 40),
-        Case("1, x ~ U(0, 1)", *example(1, low=0, high=1, rng=0), "large", 40),
+        Case("1, x ~ U(0, 1)", *example(1, low=0, high=1, rng=0), "not given", 40),
     ]
     for gamma, gain in (0.5, "18.25"), (5, "17.53"), (50, "12.65"):
         found.append(Case(f"2, γ = {gamma}", *example(2, gamma=gamma, rng=high), gain, 40))
+    rng = np.random.default_rng(0)
+    A, _ = example(3, rng=rng)  # The paper keeps one A for all three solutions.
     for zeros, gain in (0.5, 16.0), (0.7, 8.91), (0.9, 7.81):
-        problem = example(3, zeros=zeros, rng=seed_near(gain, 3, zeros=zeros))
-        found.append(Case(f"3, {zeros:.0%} zeros", *problem, f"{gain:.2f}", 40))
+        b = A @ sparse_solution(A, zeros, gain, rng)
+        found.append(Case(f"3, {zeros:.0%} zeros", A, b, f"{gain:.2f}", 40))
     for beta, delta, gain in (0, 0, "1.00"), (0, 100, "1.62"), (1, 100, "2.39"):
         problem = example(5, beta=beta, delta=delta, rng=0)
         found.append(Case(f"5, β = {beta}, δ = {delta}", *problem, gain, 12))
@@ -97,7 +112,7 @@ def draw_errors(problems: list[Case]) -> str:
             calls, xs = iterates(case, method, case.epochs * n, n // 10)
             D = np.sum((xs - exact) @ case.A * (xs - exact), axis=1)
             ax.semilogy(calls, D / D[0], STYLES[method], label=method, markersize=3)
-            last.append(f"{D[-1] / D[0]:.0e}" if D[-1] > FLOOR * D[0] else f"< {FLOOR:g}")
+            last.append(f"{D[-1] / D[0]:.1e}" if D[-1] > FLOOR * D[0] else f"< {FLOOR:g}")
         ax.set_title(f"example {case.title} (gain ≥ {least:.1f})", fontsize="medium")
         ax.set(xlabel="column calls", ylabel="D / first D", ylim=(max(ax.get_ylim()[0], FLOOR), 3))
         ax.locator_params(axis="x", nbins=5)
