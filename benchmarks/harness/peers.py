@@ -201,7 +201,6 @@ PEERS = {
     **{
         method: Peer(method, "method", partial(_spcd, method))
         for method in ("sweep-cg", "multilevel", "cholesky")
-        if method in spcd.METHODS
     },
     "cg": Peer("SciPy cg", "field", restarted_cg),
     "jacobi": Peer("cg + Jacobi", "field", _jacobi),
