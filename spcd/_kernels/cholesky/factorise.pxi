@@ -6,8 +6,6 @@ cdef enum:
     STRIP = 384
     # Up to this many columns of a panel are factorised without halving them.
     NARROW = 16
-    # The fewest columns, on both sides of a real product, for which BLAS is faster.
-    FOR_BLAS = 32
 
 cdef struct Waiting:
     # The first panel that waits to update this one; the next that waits for the same as this one.
@@ -48,7 +46,8 @@ cdef void update(scalar* C, Py_ssize_t ldc, const scalar* A, Py_ssize_t lda, int
     cdef scalar total
     cdef Py_ssize_t i, j, c, top = 0, rows
     if scalar is double:
-        if min(n, k) < FOR_BLAS:
+        # With AVX2, the tiles keep up with BLAS on all but the panels of a dense matrix.
+        if min(n, k) < (96 if PACK >= 4 else 12):
             subtract_product(C, ldc, A, lda, m, n, k, places, <double*>w.spare)
             return
     elif <Py_ssize_t>m * n * k < 200:

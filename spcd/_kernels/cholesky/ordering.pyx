@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from libc.math cimport sqrtf
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint32_t
 from libc.stdlib cimport abs
 from libc.string cimport memcmp, memmove, memset

@@ -19,10 +19,13 @@ PACK_INLINE void subtract_rows(double *C, ptrdiff_t ldc, const double *A, ptrdif
         pack sum[3][4];
         const double *a = A + i, *b = A + j;
         double *column[4];
+        /* The processor cannot follow so many columns, so the next tile's rows are asked for. */
+        ptrdiff_t ahead = (j & 4 ? 2 * TILE_ROWS - 1 : 2 * TILE_ROWS - 9) * (ptrdiff_t)sizeof(double);
         for (int v = 0; v < packs; v++)
             for (int c = 0; c < 4; c++) sum[v][c] = pack_fill(0);
         for (int l = 0; l < k; l++, a += lda, b += lda) {
             pack left[3];
+            if (packs == 3) pack_prefetch(a, ahead);
             for (int v = 0; v < packs; v++) left[v] = pack_load(a + v * PACK, PACK);
             for (int c = 0; c < 4; c++) {
                 pack right = pack_fill(b[c]);

@@ -12,7 +12,7 @@ class Cost(NamedTuple):
 
 
 #: Of a panel, an update that is scattered, a stored number and a flop.
-PANEL_PRICES = (250.0, 0.6, 2.5, 0.03)
+PANEL_PRICES = (150.0, 0.5, 3.0, 0.03)
 #: Of one list entry that minimum degree reads.
 STEP = 2.5
 

@@ -15,7 +15,7 @@ from .analysis import Analysis, pattern
 from .envelope import InPanels
 
 # The most columns in a panel. Wider ones would store more of the unused upper triangle.
-_WIDEST = 128
+_WIDEST = 64
 
 
 class Columns(Analysis):
