@@ -81,6 +81,18 @@ cdef void append_dense(Graph* g, Group* groups, int32_t* order, int32_t* visitor
                 group = groups[group].parent
 
 
+def twin_share(indptr, indices):
+    """The share of rows that have the pattern of the row before, from a sample."""
+    cdef const int32_t* starts = <int32_t*>address(indptr)
+    cdef const int32_t* columns = <int32_t*>address(indices)
+    cdef int64_t n = len(indptr) - 1, k, count = min(n // 8, <int64_t>64), twins = 0
+    cdef int32_t i
+    for k in range(count):
+        i = 1 + k * 2654435761LL % (n - 1)  # A prime stride, which no size of node divides.
+        twins += same_pattern(starts, columns, i - 1, i)
+    return twins / (count + 1.0)
+
+
 def minimum_degree(indptr, indices, double dense, double steps, double entries, double flops):
     """Order a pattern, or return None once the search's steps or the factor pass the limits.
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._system import SparseMatrix
 from ..._types import Array
+from .costs import Cost
 
 #: How many right-hand sides a blocked solve takes.
 BLOCK = 8
@@ -16,6 +17,9 @@ BLOCK = 8
 _ROUNDED = -1e-10
 _INDEX = np.dtype(np.int32)
 _DOUBLE = {"f": np.dtype(np.float64), "c": np.dtype(np.complex128)}
+
+#: The path, order, entries and flops of an `Analysis`.
+Shape = tuple[str, Any, int, float]
 
 
 class Indefinite(np.linalg.LinAlgError):
@@ -47,13 +51,9 @@ class Analysis(ABC):
         The time of `fill`, and of one solve, in entries of a sparse product.
     """
 
-    path: str
-    order: Array | None
-    entries: int
-    flops: float
-    nbytes: int
-    factor_work: float
-    solve_work: float
+    def __init__(self, shape: Shape, cost: Cost) -> None:
+        self.path, self.order, self.entries, self.flops = shape
+        self.factor_work, self.solve_work, self.nbytes = cost
 
     @abstractmethod
     def allocate(self, A: Any, dtype: np.dtype) -> tuple[Array, ...]:

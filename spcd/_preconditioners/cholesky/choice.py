@@ -1,4 +1,4 @@
-"""The choice of a path, which buys an order only if it could save more than it costs."""
+"""The choice of a path, which buys an order only if it is likely to save more than it costs."""
 
 import math
 from collections.abc import Iterable
@@ -6,8 +6,15 @@ from collections.abc import Iterable
 from ..._system import SparseMatrix
 from . import costs
 from .analysis import Analysis
-from .envelope import given_order, reverse_cuthill_mckee
-from .general import minimum_degree
+from .envelope import GIVEN, REVERSED, given_order, reverse_cuthill_mckee
+from .general import GENERAL, minimum_degree, ordering_work
+
+# The work for each entry of A that even a good order usually leaves.
+_LEFT = 20
+# After minimum degree another order seldom wins, so it may cost only this share of the work.
+_LONG_SHOT = 1 / 30
+# Below this order, a mesh's envelope is factorised in less time than minimum degree takes.
+_SMALL = 1000
 
 
 def analyse(
@@ -20,12 +27,12 @@ def analyse(
 ) -> Analysis | None:
     """The path with the least work for a factor and this many `solves`.
 
-    Return None if no path takes less work than `budget` for its order and its factor, and less
-    memory than `max_bytes`. Orders that are `known` are not made again.
+    Return None if no path is found that takes at most `budget` for its order and its factor, and
+    at most `max_bytes`. Orders that are `known` are not made again.
     """
     made = {analysis.path: analysis for analysis in known}
-    if "given order" not in made:
-        made["given order"] = given_order(A)
+    if GIVEN not in made:
+        made[GIVEN] = given_order(A)
     best, least = None, math.inf
 
     def consider(analysis: Analysis | None) -> None:
@@ -37,10 +44,16 @@ def analyse(
 
     for analysis in made.values():
         consider(analysis)
-    price = costs.ordering(A.n, A.entries)
-    if "minimum degree" not in made and 2 * price < least and price < budget:
+    left, reordering = _LEFT * A.entries, costs.reordering(A.n, A.entries)
+    if least <= reordering + left:
+        return best
+    may_reverse = REVERSED not in made and reordering < budget
+    # A network that is nearly a tree has a wide envelope, and is quickly ordered.
+    if may_reverse and A.n < _SMALL and A.entries > 5 * A.n:
+        consider(reverse_cuthill_mckee(A))
+        may_reverse = False
+    if GENERAL not in made and (price := ordering_work(A)) < min(least - left, budget):
         consider(minimum_degree(A, budget=min(budget - price, least), max_bytes=max_bytes))
-    price = costs.reordering(A.n, A.entries)
-    if "reverse Cuthill-McKee" not in made and 15 * price < least and price < budget:
+    if may_reverse and reordering < _LONG_SHOT * least:
         consider(reverse_cuthill_mckee(A))
     return best

@@ -1,4 +1,4 @@
-"""The time of each step in entries of a sparse product, fitted by benchmarks/parts/cholesky.py."""
+"""The time of each step in entries of a sparse product, as benchmarks/parts/cholesky.py checks."""
 
 from typing import NamedTuple
 
@@ -11,41 +11,51 @@ class Cost(NamedTuple):
     nbytes: int
 
 
-#: Of a panel, an update that is scattered, a stored number and a flop.
-PANEL_PRICES = (150.0, 0.5, 3.0, 0.03)
+#: Of a flop in a panel.
+FLOP = 0.025
+#: What merging supernodes weighs: a panel, a sum that is scattered, a stored number and a flop.
+MERGING = (150.0, 0.5, 3.0, FLOP)
+#: Columns of this mean length are too short for panels to be worth pricing.
+SHORT = 8
 #: Of one list entry that minimum degree reads.
 STEP = 2.5
 
 
-def ordering(n: int, entries: int) -> float:
-    """A guess at minimum degree, with the layout that follows."""
-    return 5000 + 120 * n + 8 * entries
+# Beyond this many numbers, a solve waits for main memory.
+_CACHED = 2_000_000
+
+
+def ordering(n: int, entries: int, twins: float) -> float:
+    """A guess at minimum degree, if this share of the rows has the pattern of the row before."""
+    nodes, edges = n * (1 - twins), entries * (1 - twins) ** 2
+    return 10_000 + entries + 80 * nodes + 28 * max(edges - 2 * nodes, 0)
 
 
 def reordering(n: int, entries: int) -> float:
     """Reverse Cuthill-McKee, with the measuring of its envelope."""
-    return 3000 + 20 * n + 3 * entries
+    return 7000 + 14 * n + 3 * entries
 
 
 def envelope(n: int, entries: int, flops: float, imaginary: bool) -> Cost:
     """An envelope, row by row."""
-    factor = 8 * n + 2.5 * entries + (1 if imaginary else 0.35) * flops
-    return Cost(factor, 4 * n + (1 + imaginary) * 1.5 * entries, (8 << imaginary) * entries + 8 * n)
+    factor = 5000 + 14 * n + (0.5 * entries + 0.34 * flops) * (3 if imaginary else 1)
+    solve = 1500 + 11 * n + entries * (3 if imaginary else 1)
+    return Cost(factor, solve, (8 << imaginary) * entries + 8 * n)
 
 
 def columns(n: int, entries: int, flops: float, imaginary: bool) -> Cost:
     """Compressed columns, row by row."""
-    factor = 10 * n + 6 * entries + (0.8 if imaginary else 0.35) * flops
-    nbytes = (12 + 8 * imaginary) * entries + 12 * n
-    return Cost(factor, 4 * n + (1 + imaginary) * 1.5 * entries, nbytes)
+    factor = 5000 + 15 * n + (5 * entries + 0.44 * flops) * (2 if imaginary else 1)
+    solve = 1500 + 4 * n + 1.3 * entries * (2 if imaginary else 1)
+    return Cost(factor, solve, (12 + 8 * imaginary) * entries + 12 * n)
 
 
 def panels(
     n: int, count: int, rows: int, values: int, flops: float, scattered: float, imaginary: bool
 ) -> Cost:
     """`count` panels with this many row indices and values in all."""
-    panel, update, value, flop = PANEL_PRICES
-    factor = 5000 + 30 * n + panel * count + 5 * rows
-    factor += (update * scattered + value * values + flop * flops) * (4 if imaginary else 1)
-    solve = 10 * n + 20 * count + 2 * rows + (3 if imaginary else 0.6) * values
+    factor = 7000 + 35 * n + 60 * count + 3 * rows
+    factor += (1.3 * values + 0.6 * scattered + 1.2 * FLOP * flops) * (4 if imaginary else 1)
+    streaming = 3 if imaginary else 1.1 if values > _CACHED else 0.35
+    solve = 1500 + 16 * n + 20 * count + streaming * values
     return Cost(factor, solve, (8 << imaginary) * values + 4 * (rows + n) + 48 * count)

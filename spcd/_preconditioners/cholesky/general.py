@@ -1,6 +1,5 @@
 """Factors in a minimum degree order: in compressed columns, or in supernodes."""
 
-import functools
 import math
 from typing import Any
 
@@ -11,8 +10,10 @@ from ..._kernels.cholesky import ordering, rowwise
 from ..._system import SparseMatrix
 from ..._types import Array
 from . import costs
-from .analysis import Analysis, pattern
-from .envelope import InPanels
+from .analysis import Analysis, Shape, pattern
+from .panels import InPanels
+
+GENERAL = "minimum degree"
 
 # The most columns in a panel. Wider ones would store more of the unused upper triangle.
 _WIDEST = 64
@@ -21,11 +22,9 @@ _WIDEST = 64
 class Columns(Analysis):
     """Compressed columns. The factorisation finds their rows as it goes."""
 
-    order: Array
-
-    def __init__(self, order: Array, groups: Array) -> None:
-        self.order = order
-        self.parent, self.start = ordering.columns(order, groups)
+    def __init__(self, shape: Shape, groups: Array, cost: costs.Cost) -> None:
+        super().__init__(shape, cost)
+        self.parent, self.start = ordering.columns(self.order, groups)
 
     def allocate(self, A: Any, dtype: np.dtype) -> tuple[Array, ...]:
         return np.zeros(self.entries - len(self.parent), np.int32), np.zeros(self.entries, dtype)
@@ -37,27 +36,22 @@ class Columns(Analysis):
 class Supernodes(InPanels):
     """Groups of columns with nearly the same rows, as dense panels."""
 
-    order: Array
-
     def __init__(
-        self, graph: tuple[Array, Array], order: Array, groups: Array, imaginary: bool
+        self, shape: Shape, groups: Array, graph: tuple[Array, Array], imaginary: bool
     ) -> None:
-        self._graph = graph
-        self.order, self._groups, self.table, self._size, self.values, flops, scattered = (
-            ordering.supernodes(order, groups, costs.PANEL_PRICES, _WIDEST)
+        order, self._groups, table, rows, values, flops, scattered = ordering.supernodes(
+            shape[1], groups, costs.MERGING, _WIDEST
         )
-        self.cost = costs.panels(
-            len(order), len(self.table), self._size, self.values, flops, scattered, imaginary
-        )
+        shape, self._graph = (GENERAL, order, shape[2], shape[3]), graph
+        super().__init__(shape, len(order), table, rows, values, flops, scattered, imaginary)
 
-    @functools.cached_property
-    def rows(self) -> Array:
-        return ordering.supernode_rows(*self._graph, self.order, self._groups, self._size)
+    def list_rows(self, size: int) -> Array:
+        return ordering.supernode_rows(*self._graph, self.order, self._groups, size)
 
 
 def ordering_work(A: SparseMatrix) -> float:
     """A guess at the work of `minimum_degree`."""
-    return costs.ordering(A.n, A.entries)
+    return costs.ordering(A.n, A.entries, ordering.twin_share(*pattern(A)))
 
 
 def minimum_degree(
@@ -75,7 +69,7 @@ def minimum_degree(
     n, imaginary, graph = A.n, A.dtype.kind == "c", pattern(A)
     # A row far longer than the others would be searched at every step, so it is put last.
     longest = max(10 * math.sqrt(n), 4 * A.entries / max(n, 1))
-    limits = budget / costs.STEP, max_bytes / (8 << imaginary), budget / costs.PANEL_PRICES[3]
+    limits = budget / costs.STEP, max_bytes / (8 << imaginary), budget / costs.FLOP
     try:
         found = ordering.minimum_degree(*graph, longest, *limits)
     except ordering.Lopsided:
@@ -84,18 +78,14 @@ def minimum_degree(
     if found is None:
         return None
     order, groups, entries, flops = found
-    cost = costs.columns(n, entries, flops, imaginary)
-    analysis: Analysis | None = None
-    if panels or (panels is None and flops > 6 * entries):
-        wide = Supernodes(graph, order, groups, imaginary)
-        if panels or (wide.cost.factor < cost.factor and wide.cost.nbytes <= max_bytes):
-            analysis, cost = wide, wide.cost
-    if cost.factor > budget or cost.nbytes > max_bytes:
-        return None
-    analysis = analysis or Columns(order, groups)
-    analysis.path, analysis.entries, analysis.flops = "minimum degree", entries, flops
-    analysis.factor_work, analysis.solve_work, analysis.nbytes = cost
-    return analysis
+    shape, cost = (GENERAL, order, entries, flops), costs.columns(n, entries, flops, imaginary)
+    fits = cost.factor <= budget and cost.nbytes <= max_bytes
+    if flops > costs.SHORT * entries if panels is None else panels:
+        wide = Supernodes(shape, groups, graph, imaginary)
+        better = panels or wide.factor_work < cost.factor or not fits
+        if better and wide.factor_work <= budget and wide.nbytes <= max_bytes:
+            return wide
+    return Columns(shape, groups, cost) if fits else None
 
 
 def _mirrored(indptr: Array, indices: Array) -> tuple[Array, Array]:
