@@ -45,7 +45,7 @@ def _ours(A: Any, b: np.ndarray, rtol: float) -> np.ndarray:
 
 
 def speed(loaders: Loaders) -> list[str]:
-    """A whole solve. Ours includes the checks of A and the true residual; the peer's has neither."""
+    """A whole solve. Only ours includes checks of A and the true residual."""
     rows = []
     for system in _systems(loaders, "speed"):
         peer = PEERS[DIRECT.get(system.name, "cholmod")]

@@ -17,6 +17,8 @@ from .cg import CGRun
 
 # Fewer right-hand sides are solved sooner one by one than in a block that is padded with zeros.
 _FEWEST_IN_BLOCK = 3
+# CG on a changed factor has this many steps to halve its residual.
+_PATIENCE = 12
 
 
 class FactorTooLarge(MemoryError, ValueError):
@@ -26,7 +28,7 @@ class FactorTooLarge(MemoryError, ValueError):
 class Cholesky(Method):
     """Solves with the factor. The driver's restarts from the true residual refine the answer.
 
-    Where pivots had to be changed, as for a singular A, the factor preconditions CG instead.
+    Where pivots had to be changed, as for most singular A, the factor preconditions CG instead.
     """
 
     width = cholesky.BLOCK
@@ -38,15 +40,18 @@ class Cholesky(Method):
         self.analysis = analysis or _analyse(system.matrix, options.max_memory)
         self.nbytes = self.analysis.nbytes
         self._factor: cholesky.Factor | None = None
+        self._direct = False
         self._cause: str | None = None
 
     def complete(self, report: Callable[[float], None] | None) -> None:
+        A, ground = self._system.matrix, _ground(self._system)
         try:
-            self._factor = self.analysis.fill(
-                self._system.matrix, ground=_ground(self._system), report=report
-            )
+            self._factor = self.analysis.fill(A, ground=ground, report=report)
         except cholesky.Indefinite as error:
             self._cause = str(error)
+        else:
+            # Rows that sum to zero in single precision need not do so in double.
+            self._direct = self._factor.exact and (ground is None or A.dtype.char in "dD")
 
     def refilled(self, system: System, options: Options) -> Self | None:
         if system.matrix.dtype.kind != self._system.matrix.dtype.kind:
@@ -57,14 +62,14 @@ class Cholesky(Method):
         factor = self._factor
         if factor is None:
             return _Refusal(start, self._cause)
-        if factor.exact:
+        if self._direct:
             return _Solve(factor, start)
-        return CGRun(self._system.matrix, factor.product, start)
+        return _Repair(self._system.matrix, factor.product, start)
 
     def advance_all(
         self, runs: Sequence[Run], iterations: int, targets: Sequence[float]
     ) -> list[int]:
-        if len(runs) < _FEWEST_IN_BLOCK or self._factor is None or not self._factor.exact:
+        if len(runs) < _FEWEST_IN_BLOCK or self._factor is None or not self._direct:
             return super().advance_all(runs, iterations, targets)
         solves = [run for run in runs if isinstance(run, _Solve)]
         for begin in range(0, len(solves), cholesky.BLOCK):
@@ -95,6 +100,23 @@ def _solve_together(factor: cholesky.Factor, runs: Sequence[_Solve]) -> None:
     factor.product.solve_in_place(block)
     for run, solution in zip(runs, np.ascontiguousarray(block.T[: len(runs)]), strict=True):
         run.finish(solution)
+
+
+class _Repair(CGRun):
+    """CG that ends when it stalls. With so good an M, that means b is outside the range of A."""
+
+    _left, _mark = _PATIENCE, math.inf
+
+    def advance(self, iterations: int, target: float) -> int:
+        done = 0
+        while self._left and done < iterations:
+            steps = super().advance(min(iterations - done, self._left), target)
+            done, self._left = done + steps, self._left - steps
+            if self.breakdown or self.estimate <= target or not steps:
+                break
+            if not self._left and self.lowest < self._mark / 2:
+                self._left, self._mark = _PATIENCE, self.lowest
+        return done
 
 
 class _Refusal(Run):

@@ -95,6 +95,16 @@ def test_other_singular_matrices(solver):
     hidden = scale @ weighted_laplacian(GRID, 1e9) @ scale
     for A in hidden, rod.T @ rod, sparse.T @ sparse, full.T @ full:
         assert solves(solver, A, A @ random(A.shape[0]), 1e-9).nit <= 10
+    for A in rod.T @ rod, sparse.T @ sparse, full.T @ full:
+        result = solver(A).solve(random(A.shape[0], seed=1))
+        assert not result.success and np.isfinite(result.x).all()
+        assert "range" in result.message and result.nit < 200
+
+
+def test_a_laplacian_in_single_precision(solver):
+    A = weighted_laplacian(GRID, 1e3).astype(np.float32)
+    solves(solver, A, A @ random(N).astype(np.float32), 1e-5)
+    solves(solver, A, A @ random(N), 1e-11)
 
 
 @pytest.mark.parametrize(("dtype", "rtol"), [(np.float64, 1e-10), (np.float32, 1e-4)])

@@ -258,7 +258,7 @@ def test_singular_matrices_get_a_semidefinite_inverse(path):
         inverse = np.array([factor.product(column) for column in np.eye(n)])
         assert_allclose(A @ inverse @ A, A.toarray(), atol=1e-9)
         assert_allclose(inverse, inverse.T, atol=1e-12)
-        assert -1e-12 < np.linalg.eigvalsh(inverse)[0] and abs(inverse).max() < n
+        assert np.linalg.eigvalsh(inverse)[0] > -1e-12 and abs(inverse).max() < n
         assert not inverse[A.diagonal() == 0].any()
         assert factor.exact == (A.nnz == 0)
 

@@ -101,7 +101,7 @@ class Analysis(ABC):
             bounds = (0, 0) if shift else (_ROUNDED, negligible)
             replaced, failed = factor.product.factorise(rows, raised, *bounds, tell)
             if failed < 0:
-                factor.exact = not (replaced or shift) and ground is None
+                factor.exact = not (replaced or shift)
                 return factor
             del arrays, factor
         raise Indefinite(failed)
@@ -116,8 +116,8 @@ class Factor:
         The solve, a Hermitian semidefinite map that may work in place. It gives zero in rows whose
         diagonal is not positive.
     exact : bool
-        Whether this is the factor of A itself. If not, it is that of a definite matrix that acts
-        like A on A's range, to the extent that rounding lets that be told.
+        Whether this is the factor of A itself, but for the rows that were grounded. If not, it is
+        that of a definite matrix that acts like A on A's range, to within rounding.
     """
 
     def __init__(self, analysis: Analysis, arrays: tuple[Array, ...], exact: bool = True) -> None:

@@ -54,7 +54,7 @@ def panels(
     n: int, count: int, rows: int, values: int, flops: float, scattered: float, imaginary: bool
 ) -> Cost:
     """`count` panels with this many row indices and values in all."""
-    factor = 7000 + 35 * n + 60 * count + 3 * rows
+    factor = 7000.0 + 35 * n + 60 * count + 3 * rows
     factor += (1.3 * values + 0.6 * scattered + 1.2 * FLOP * flops) * (4 if imaginary else 1)
     streaming = 3 if imaginary else 1.1 if values > _CACHED else 0.35
     solve = 1500 + 16 * n + 20 * count + streaming * values

@@ -36,7 +36,9 @@ class PanelEnvelope(InPanels):
 
     def __init__(self, shape: Shape, first: Array, shift: int, imaginary: bool) -> None:
         table, rows, values, flops = envelope.panels(first, shift)
-        scattered = flops / (6 << shift)  # The updates are mostly contiguous, so they count a third.
+        scattered = flops / (
+            6 << shift
+        )  # The updates are mostly contiguous, so they count a third.
         super().__init__(shape, len(first), table, rows, values, flops, scattered, imaginary)
         self._first, self._shift = first, shift
 
