@@ -2,6 +2,9 @@
 
 A team lives for one kernel call, on CPython's portable threads and locks. So there is no pool
 for a forked child to miss or for a nested solve to wait on.
+
+Linux may leave a new or woken thread on its waker's core for tens of milliseconds, which is much of
+a call. So there each of the other members is confined to cores of its own.
 """
 
 cimport cython
@@ -20,10 +23,11 @@ from libc.string cimport memset
 
 cdef void wait(PyThread_type_lock lock) noexcept nogil:
     # The next job usually comes sooner than a sleeping thread would wake.
-    cdef int _
-    for _ in range(20000):
+    cdef int count
+    for count in range(1, 4 * PATIENCE):
         if PyThread_acquire_lock(lock, NOWAIT_LOCK):
             return
+        spin(count)
     PyThread_acquire_lock(lock, WAIT_LOCK)
 
 
@@ -59,15 +63,18 @@ cdef class Team:
         self.members = <Member*>calloc(size, sizeof(Member))
         if self.members == NULL:
             raise MemoryError
-        self.size = size
+        self.size, self.home = size, -1
         self.members[0].size = size
         while self.hired + 1 < size:
             member = &self.members[self.hired + 1]
             member.rank, member.size = self.hired + 1, size
             member.start, member.done = held_lock(), held_lock()
-            if <long>PyThread_start_new_thread(serve, member) == -1:
+            member.thread = PyThread_start_new_thread(serve, member)
+            if member.thread == <unsigned long>-1:
                 raise RuntimeError(f"cannot start {size} threads; ask for fewer workers")
             self.hired += 1
+        if size > 1:
+            self.spread()
 
     def __dealloc__(self):
         cdef int rank
@@ -81,9 +88,17 @@ cdef class Team:
                 PyThread_free_lock(self.members[rank].done)
         free(self.members)
 
+    cdef void spread(self) noexcept nogil:
+        cdef int rank
+        self.home = spcd_core()
+        for rank in range(1, self.size):
+            spcd_place(self.members[rank].thread, rank, self.size, self.home)
+
     cdef double* run(self, task work, void* job) noexcept nogil:
         """Run `work` on every member. Return their sums, added in a fixed order."""
         cdef int rank, k
+        if self.size > 1 and self.home != spcd_core():
+            self.spread()
         for rank in range(self.size):
             self.members[rank].work, self.members[rank].job = work, job
             if rank > 0:
@@ -94,3 +109,30 @@ cdef class Team:
             for k in range(SUMS):
                 self.members[0].sums[k] += self.members[rank].sums[k]
         return self.members[0].sums
+
+
+cdef void call_share(void* job, int rank, int size, double* sums) noexcept nogil:
+    with gil:
+        calls, results, errors = <tuple>job
+        try:
+            results[rank] = calls[rank]()
+        except BaseException as error:
+            errors[rank] = error
+
+
+def run_all(calls):
+    """Call each function on a thread of its own, the first on this one. Return their results.
+
+    If any fail, the first one's error is raised once all have ended.
+    """
+    if len(calls) < 2:
+        return [call() for call in calls]
+    cdef Team team = Team(len(calls))
+    results, errors = [None] * len(calls), [None] * len(calls)
+    cdef tuple job = (calls, results, errors)
+    with nogil:
+        team.run(call_share, <void*>job)
+    for error in errors:
+        if error is not None:
+            raise error
+    return results

@@ -19,12 +19,11 @@ from spcd._kernels.sweeps.tiles cimport (
     height_of,
     is_node,
 )
+from spcd._kernels.team cimport spcd_observe, spcd_publish, spin
 
 
-cdef extern from "portable.h" nogil:
-    void spcd_yield()
-    void spcd_publish(int64_t* place, int64_t value)
-    int64_t spcd_observe(int64_t* place)
+cdef extern from "portable.h":
+    pass
 
 include "tile.pxi"
 include "steps.pxi"
@@ -167,8 +166,7 @@ cdef void take_turn(const Pass* job, const Segment* segment, bint descending,
         turn = (chunk - back) * levels + last
         while spcd_observe(&job.progress[other * PROGRESS_STRIDE]) < turn:
             spins += 1
-            if spins % 4096 == 0:
-                spcd_yield()
+            spin(spins)
 
 
 cdef inline void walk_all(const Pass* shared, Step step, int rank, int size, bint grouped,

@@ -1,8 +1,8 @@
 """Sorts a pattern's rows by wavefront, and cuts them into tiles."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -10,13 +10,16 @@ from numpy.typing import DTypeLike
 
 from ..._kernels.sweeps import arrange
 from ..._kernels.sweeps.tiles import LONGEST_ROW, MOST_ROWS, totals
+from ..._kernels.team import run_all
 from ..._types import Array
 
 #: Something of the lower triangle, and the same of the upper.
 Pair = tuple[Array, Array]
 
-# The fewest rows that are sorted together. Threads need more, to follow each other in.
-_LEAST_CHUNK, _LEAST_THREADED_CHUNK = 2048, 32768
+# The fewest rows or nodes that are sorted together.
+_LEAST_CHUNK = 2048
+# Threads follow each other through chunks of about this many entries, and need several each.
+_THREADED_ENTRIES, _CHUNKS_PER_THREAD = 200_000, 2
 # A chunk ends once its wavefronts hold this many rows on average, which fills most slices.
 _WIDE = 16
 # The entries and rows between two points at which threads may wait for each other.
@@ -59,8 +62,7 @@ class Tiling:
             kernel(self.segments)
             return
         cuts = np.linspace(0, len(self.segments) - 1, self.threads + 1, dtype=int)
-        with ThreadPoolExecutor(self.threads) as pool:
-            list(pool.map(kernel, (self.segments[a : b + 1] for a, b in pairwise(cuts))))
+        run_all([partial(kernel, self.segments[a : b + 1]) for a, b in pairwise(cuts)])
 
 
 def wavefronts(indptr: Array, indices: Array) -> Array:
@@ -79,7 +81,10 @@ def cut(
     facts: Array, starts: Array | None, entries: int, threads: int
 ) -> tuple[Array, Array, Array, int]:
     """The rows in tile order, or the nodes with these `starts`; the tiles, segments and threads."""
-    least_chunk = _LEAST_THREADED_CHUNK if threads > 1 else _LEAST_CHUNK
+    least_chunk = _LEAST_CHUNK
+    if threads > 1:
+        turns = max(_CHUNKS_PER_THREAD, round(entries / (threads * _THREADED_ENTRIES)))
+        least_chunk = -(-facts.shape[1] // (threads * turns))
     units, tiles, segments = arrange.arrange(
         facts, starts, entries, least_chunk, _WIDE, _SEGMENT_WORK, _ENTRIES_PER_PAD
     )
