@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from meshes import expander, network, roads, rough_grid, shuffled, truss, turned
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.csgraph import connected_components
-from support import matrix, relative_residual, threads_of, tridiagonal
+from support import laplacian, matrix, relative_residual, threads_of, tridiagonal
 
 from spcd import Solver, Status, cd_solve, gallery, rigid_body_modes
 
@@ -170,6 +170,25 @@ def test_modes_may_be_mixed_repeated_or_lack_rows_and_nodes_may_be_shuffled():
         assert solved(A[rows][:, rows], b[rows], 1e-6, near_null=modes[rows]).nit <= 30
 
 
+def test_supports_may_be_penalties():
+    A, points = truss((100, 20), clamped=False)
+    penalty = 1e20 * ((np.arange(4000) < 40) | (np.arange(4000) % 400 == 1))
+    A, b = sp.csr_array(A + sp.diags_array(penalty)), 1.0 * (penalty == 0)
+    assert solved(A, b, 1e-6, near_null=rigid_body_modes(points)).nit <= 30
+
+
+def test_blocks_do_not_fill_memory_on_an_expander():
+    A, vectors = expander(20_000), np.random.default_rng(0).standard_normal((20_000, 12))
+    assert len(hierarchy_of(Solver(A, "multilevel", near_null=vectors)).levels) == 1
+    solved(A, near_null=vectors)
+
+
+def test_many_lightly_grounded_components():
+    A = sp.csr_array(sp.kron(sp.eye_array(500), laplacian(sp.csr_array(np.ones((6, 6))))))
+    A = sp.csr_array(A + sp.diags_array(np.logspace(-9, -3, 3000)))
+    assert solved(A, np.ones(3000), 1e-4).nit <= 20
+
+
 def test_one_vector_undoes_a_scaling():
     L = rough_grid(100, ground=0)
     root = np.sqrt(L.diagonal())
@@ -251,7 +270,7 @@ def test_max_memory_refuses_or_shortens_the_hierarchy():
     with pytest.raises(MemoryError, match="max_memory"):
         Solver(A, "multilevel", max_memory=10 * A.nnz)
     shortened = 0
-    for cap in range(28 * A.nnz, 44 * A.nnz, 4 * A.nnz):
+    for cap in range(31 * A.nnz, 47 * A.nnz, 4 * A.nnz):
         solver = Solver(A, "multilevel", max_memory=cap)
         result = solver.solve(in_range(A), history=True)
         assert solver.nbytes <= cap and result.success

@@ -30,19 +30,24 @@ MOST_NEIGHBOURS = WIDTH
 
 
 def row_sums(const int32_t[::1] indptr, const double[::1] data, const double[::1] diagonal):
-    """Each row's sum, taken as zero if it is so to rounding, and its other entries' moduli's."""
+    """Three numbers for each row: its sum, its reach and its strongest link.
+
+    The sum is zero if it is so to rounding. The reach is the sum of the other entries' moduli. The
+    strongest link is the greatest −aᵢⱼ, or 0.
+    """
     cdef Py_ssize_t i, k
-    cdef double total, size
-    arrays = np.empty(diagonal.shape[0]), np.empty(diagonal.shape[0])
-    cdef double[::1] sums = arrays[0], reach = arrays[1]
+    cdef double total, size, least
+    arrays = tuple(np.empty((3, diagonal.shape[0])))
+    cdef double[::1] sums = arrays[0], reach = arrays[1], strongest = arrays[2]
     with nogil:
         for i in range(diagonal.shape[0]):
-            total = size = 0
+            total = size = least = 0
             for k in range(indptr[i], indptr[i + 1]):
                 total += data[k]
                 size += fabs(data[k])
+                least = min(least, data[k])
             sums[i] = total if fabs(total) > 4 * DBL_EPSILON * size else 0
-            reach[i] = size - diagonal[i]
+            reach[i], strongest[i] = size - diagonal[i], -least
     return arrays
 
 
@@ -61,14 +66,15 @@ cdef class Builder:
 
     cdef object arrays, space
     cdef int32_t[::1] indptr, indices
-    cdef double[::1] data, diagonal, sums, reach
+    cdef double[::1] data, diagonal, sums, reach, strongest
     cdef Slot* slots
     cdef int32_t* columns
 
     def __init__(self, Py_ssize_t n, Py_ssize_t bound):
         self.arrays = (np.zeros(n + 1, np.int32), np.empty(bound, np.int32), np.empty(bound),
-                       np.empty(n), np.empty(n), np.empty(n))
-        self.indptr, self.indices, self.data, self.diagonal, self.sums, self.reach = self.arrays
+                       *np.empty((4, n)))
+        self.indptr, self.indices, self.data = self.arrays[:3]
+        self.diagonal, self.sums, self.reach, self.strongest = self.arrays[3:]
         cdef double[::1] slots = np.zeros(2 * n + 2)
         cdef int32_t[::1] columns = np.empty(n + 1, np.int32)
         self.space = slots, columns
@@ -82,7 +88,7 @@ cdef class Builder:
         """Store a row, whose sum is `total` with the entries that lead to no group."""
         cdef Py_ssize_t i = row.number - 1, low = self.indptr[i], high = low + row.count
         cdef Py_ssize_t j, k, place
-        cdef double value, others = 0, size = 0
+        cdef double value, others = 0, size = 0, least = 0
         self.indptr[i + 1] = high + 1
         for k in range(row.count):
             j = row.columns[k]
@@ -92,14 +98,15 @@ cdef class Builder:
             self.indices[place], self.data[place] = j, value
             others += value
             size += fabs(value)
+            least = min(least, value)
         total -= (row.slots - 1).total
         row.slots[i].total = 0
         value = total - others if fabs(total - others) > 1e-13 * size else 0
         self.indices[low], self.data[low], self.diagonal[i] = i, value, value
-        self.sums[i], self.reach[i] = total, size
+        self.sums[i], self.reach[i], self.strongest[i] = total, size, -least
 
     cdef finish(self):
-        """indptr, indices, data, the diagonal, and the two arrays of `row_sums`."""
+        """indptr, indices, data, the diagonal, and the three arrays of `row_sums`."""
         self.indices = self.data = None
         for array in self.arrays[1:3]:
             array.resize(self.indptr[self.indptr.shape[0] - 1], refcheck=False)

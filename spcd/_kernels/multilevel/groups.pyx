@@ -11,29 +11,30 @@ cdef enum:
     NO_GROUP = -1
 
 
-def pair(A, const double[::1] weights, double kappa, double dominance, double theta, double joins):
+def pair(A, const double[::1] weights, double kappa, double strong, double loose,
+         double dominance):
     """Return each row's group, or −1 for none, and the sum of `weights` over each group.
 
-    With h(x, y) = xy/(x + y), w the weights and r the positive part of the row sums, a free row i
-    takes the free neighbour with aᵢⱼ < 0 and the least μ = h(wᵢ, wⱼ)/(h(rᵢ, rⱼ) − aᵢⱼ), if μ ≤ κ.
-    μ bounds the condition number that the pair leaves to the sweeps. A row is in no group if its
-    other entries amount to at most `dominance` times its diagonal; a negative one spares all.
+    With h(x, y) = xy/(x + y), w the weights and r the positive part of the row sums, the link of
+    a pair is h(rᵢ, rⱼ) − aᵢⱼ. Then μ = h(wᵢ, wⱼ)/link estimates the condition number that the
+    pair leaves to the sweeps. A free row takes the free neighbour with aᵢⱼ < 0 and the least μ ≤ κ,
+    among those whose link is, for one of the two, over `strong` times its strongest. With none, it
+    joins its strongest neighbour's group if wᵢ ≤ loose·|aᵢⱼ|.
+
+    A row is in no group if its other entries amount to at most `dominance` times its diagonal,
+    unless `dominance` is negative.
     """
     cdef const int32_t[::1] indptr = A.indptr, indices = A.indices
-    cdef const double[::1] data = A.data, diagonal = A.diagonal, sums = A.sums, reach = A.reach
+    cdef const double[::1] data = A.data, diagonal = A.diagonal, sums = A.sums
+    cdef const double[::1] reach = A.reach, strongest = A.strongest
     cdef Py_ssize_t n = diagonal.shape[0], count = 0, i, j, k, partner
     cdef double own, ground, link, merit, best
     arrays = np.empty(n, np.int32), np.empty(n)
     cdef int32_t[::1] groups = arrays[0]
     # 1/w for a free row, and −∞, which spoils any merit, for the others.
     cdef double[::1] inverse = np.empty(n), totals = arrays[1]
-    cdef double[::1] strong = np.empty(n)
     with nogil:
         for i in range(n):
-            best = 0
-            for k in range(indptr[i], indptr[i + 1]):
-                best = max(best, -data[k])
-            strong[i] = theta * best
             if dominance < 0 or diagonal[i] > 0 and reach[i] > dominance * diagonal[i]:
                 groups[i], inverse[i] = FREE, 1 / weights[i]
             else:
@@ -45,17 +46,20 @@ def pair(A, const double[::1] weights, double kappa, double dominance, double th
             ground, best, partner = sums[i], 1 / kappa, -1
             for k in range(indptr[i], indptr[i + 1]):
                 j, link = indices[k], -data[k]
-                if ground > 0 and link > 0 and sums[j] > 0:
-                    link += ground * sums[j] / (ground + sums[j])
-                merit = (own + inverse[j]) * link if link > min(strong[i], strong[j]) else 0
-                if merit >= best:
-                    best, partner = 1.05 * merit, j  # Near ties go to the first.
+                if ground > 0:
+                    merit = larger(sums[j], 0)
+                    link += (link > 0) * ground * merit / (ground + merit)
+                # The choices are made by arithmetic, since no branch could be predicted.
+                merit = (own + inverse[j]) * link
+                merit *= link > strong * smaller(strongest[i], strongest[j])
+                partner += (j - partner) & -<Py_ssize_t>(merit >= best)
+                best = larger(1.05 * merit * (merit >= best), best)  # Near ties go to the first.
             if partner >= 0:
                 groups[i] = groups[partner] = count
                 totals[count], inverse[partner] = weights[i] + weights[partner], -INFINITY
                 count += 1
                 continue
-            best = weights[i] / joins
+            best = weights[i] / loose
             for k in range(indptr[i], indptr[i + 1]):
                 if -data[k] >= best and groups[indices[k]] >= 0:
                     best, partner = -data[k], indices[k]
@@ -66,6 +70,15 @@ def pair(A, const double[::1] weights, double kappa, double dominance, double th
                 groups[i], totals[count] = count, weights[i]
                 count += 1
     return arrays[0], arrays[1][:count]
+
+
+cdef inline double larger(double a, double b) noexcept nogil:
+    """The greater number, or b if a is NaN."""
+    return a if a > b else b
+
+
+cdef inline double smaller(double a, double b) noexcept nogil:
+    return a if a < b else b
 
 
 def compose(int32_t[::1] groups, const int32_t[::1] of_groups):

@@ -11,17 +11,21 @@ from ..rows import Rows
 # The bound on a pair's condition number. It is doubled, at most this often, while a pass leaves
 # more than this part of the rows, as happens where each has many weak neighbours.
 _KAPPA, _DOUBLINGS, _MOST_LEFT = 5.0, 3, 0.7
-_THETA, _JOINS = 0.7, 0.6
+# A pair's link is at least this part of the strongest of one of its rows. A weaker one would cut
+# the group in two once it is paired again.
+_STRONG = 0.7
+# A row that finds no partner may join a group at this part of that bound.
+_LOOSE = 0.6
 
 
 class Graph(Rows):
-    """Real rows, with each one's `sums` and its `reach`: the sum of its other entries' moduli."""
+    """Real rows, with their `sums`, `reach` and `strongest` links; see `coarse.row_sums`."""
 
     def __init__(
-        self, indptr: Array, indices: Array, data: Array, diagonal: Array, sums: Array, reach: Array
+        self, indptr: Array, indices: Array, data: Array, diagonal: Array, *measures: Array
     ) -> None:
         super().__init__(indptr, indices, data, diagonal)
-        self.sums, self.reach = sums, reach
+        self.sums, self.reach, self.strongest = measures
 
     @classmethod
     def measured(cls, A: Rows) -> Self:
@@ -50,7 +54,7 @@ def pair_up(A: Graph, entries: float, passes: int, dominance: float) -> Pairing:
     of_rows, weights, kappa, read = None, A.diagonal, _KAPPA, 0
     for _ in range(passes):
         while True:
-            pairs, totals = groups.pair(A, weights, kappa, dominance, _THETA, _JOINS * kappa)
+            pairs, totals = groups.pair(A, weights, kappa, _STRONG, _LOOSE * kappa, dominance)
             if len(totals) <= _MOST_LEFT * A.n or kappa >= _KAPPA * 2**_DOUBLINGS:
                 break
             if A.n - len(totals) >= (1 - _MOST_LEFT) * np.count_nonzero(A.reach):

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 # of its depth, times the first level's.
 _DECAY = 0.75
 # It skips the second if the first has cut the residual by this factor.
-_ENOUGH = 0.25
+_ENOUGH = 0.15
 # In a fixed cycle, two steps of this length make a polynomial with values in (0, 1] on (0, 1]. So
 # on every level the preconditioned matrix has its spectrum there, and the cycle is definite.
 _FIXED_LENGTH = 1.8
@@ -45,7 +45,7 @@ class Level(NamedTuple):
     def work(self) -> float:
         """The cost of one step."""
         lower, upper = self.layout.values
-        return len(lower) + len(upper) + 4 * len(self.layout.scale)
+        return 1.5 * (len(lower) + len(upper)) + 3.5 * len(self.layout.scale)
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,11 +27,14 @@ _FREE_WORK = 20_000
 _NEGLIGIBLE = 1e-10
 # A level is worth having if it has at most this part of the entries above it.
 _MOST_ENTRIES_LEFT = 0.6
+_NO_SMALLER = "grouping the rows does not make the matrix much smaller"
 # Groups serve new values while the entries' changes lie within so many factors of √2 of each other.
 # Entries below this part of the least diagonal entry are all alike.
 _MOST_SPREAD, _NOISE = 5, 1e-12
 # The work for each entry that a step reads.
-_RENUMBERING, _ELIMINATION, _PAIRING, _LAYOUT = 10, 8, 7, 6
+_RENUMBERING, _ELIMINATION, _PAIRING, _LAYOUT = 15, 14, 12, 14
+# And for the calls that make a level, whatever its size.
+_CALLS = 150_000
 
 
 @dataclass(eq=False)
@@ -46,8 +49,7 @@ class Analysis:
     @property
     def nbytes(self) -> int:
         """The memory that only the analysis keeps."""
-        arrays = [array for each in self.groups for array in (each.of_rows, *(each.pattern or ()))]
-        return self.front.nbytes + sum(array.nbytes for array in (self.magnitudes, *arrays))
+        return self.front.nbytes + self.magnitudes.nbytes + sum(each.nbytes for each in self.groups)
 
     def fill(
         self, A: SparseMatrix, workers: int = 1, max_bytes: float = math.inf
@@ -101,7 +103,7 @@ def least_bytes(A: SparseMatrix, near_null: Array | None = None) -> int:
 
 def _level_bytes(n: int, entries: int, width: int) -> int:
     """A bound for a layout with its padding, for P, and for the groups and vectors behind it."""
-    return 15 * entries + (32 + 24 * width) * n + 1000
+    return 15 * entries + (44 + 24 * width) * n + 1000
 
 
 def _magnitudes(A: Rows) -> Array:
@@ -138,15 +140,14 @@ class _SetUp:
         while True:
             self.room -= _level_bytes(space.matrix.n, space.matrix.entries, space.width)
             step = self._coarsen(space, len(levels))
-            below, factor, stop = step.coarser.matrix, None, None
-            if 0 < below.n <= last_rows:
-                factor = self._factor(below, first_entries)
-            if (below.diagonal < 0).any():
-                factor, stop = None, "A is not positive semidefinite"
-            elif below.n and not factor:
-                stop = self._objection(space, below)
-            levels.append(self._level(space, step if below.n and not stop else None, not levels))
-            if stop or factor or not below.n:
+            factor, stop = None, None if step else _NO_SMALLER
+            if step and (below := step.coarser.matrix).n:
+                factor = self._factor(below, first_entries) if below.n <= last_rows else None
+                stop = None if factor else self._objection(space, below)
+            if stop or (step and not step.coarser.matrix.n):
+                step = None
+            levels.append(self._level(space, step, not levels))
+            if factor or not step:
                 return Hierarchy(self.analysis, reductions, levels, factor, stop, self.work)
             space = step.coarser
 
@@ -173,24 +174,23 @@ class _SetUp:
             reductions.append(found[1])
         return space, reductions
 
-    def _coarsen(self, space: Scalars | Blocks, depth: int) -> Coarsening:
+    def _coarsen(self, space: Scalars | Blocks, depth: int) -> Coarsening | None:
         known, entries = self.analysis.groups, space.matrix.entries
         self._spend(0, ahead=(_PAIRING + _LAYOUT) * entries)
-        step: Coarsening | None = None
         if self.deciding:
-            step = space.coarsen(first=depth == 0)
-            known.append(step.groups)
-        elif depth < len(known):
-            step = space.project(known[depth])
-        if step is None:
+            if step := space.coarsen(first=depth == 0):
+                known.append(step.groups)
+        elif depth == len(known) or (step := space.project(known[depth])) is None:
             raise _Abandoned
-        self._spend(_PAIRING * step.read + _LAYOUT * entries)
+        self._spend(_PAIRING * (step.read if step else entries) + _LAYOUT * entries + _CALLS)
         return step
 
     def _objection(self, space: Scalars | Blocks, below: Rows) -> str | None:
         """Why the level `below` is not worth sweeping over, if it is not."""
+        if (below.diagonal < 0).any():
+            return "A is not positive semidefinite"
         if below.entries > _MOST_ENTRIES_LEFT * space.matrix.entries:
-            return "grouping its rows does not make it much smaller"
+            return _NO_SMALLER
         if _level_bytes(below.n, below.entries, space.width) > self.room:
             return "another would not fit in max_memory"
         return None

@@ -15,21 +15,36 @@ from .graph import Graph, pair_up
 # Pairing goes on until the entries have fallen by this factor, or for this many passes: on the
 # first level, whose groups decide the iterations, and on the others, which should cost little.
 _FIRST, _LATER = (2.8, 3), (5.5, 3)
-_BLOCKS = 3.3, 6
+_FIRST_BLOCKS, _LATER_BLOCKS = (3.3, 6), (5.5, 6)
+# Blocks fill in, so a next level that would be larger is made only if it has at most so many entries.
+_FEW_ENTRIES = 100_000
 # Sweeps alone serve a row whose other entries amount to at most this part of its diagonal.
 _DOMINANCE = 0.6
 # With new values, they are trusted up to this part.
 _KEPT_DOMINANCE = 0.8
+# A row whose diagonal is so many times all its node's links is held by a penalty, and cannot move.
+_PENALTY = 1000
 # A group that moves freely has no energy but rounding, so the diagonal is raised by more than that.
 _SHIFT = 1e-14
 
 
 class Groups(NamedTuple):
-    """Each row's group or −1, and how many there are. `pattern` is that among blocks, in CSR."""
+    """Each row's group or −1, and how many there are.
+
+    Groups with several coordinates also have the `pattern` among them, in CSR, and the rows that
+    are `held` at zero.
+    """
 
     of_rows: Array
     number: int
     pattern: tuple[Array, Array] | None = None
+    held: Array | None = None
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the arrays take."""
+        arrays = self.of_rows, self.held, *(self.pattern or ())
+        return sum(array.nbytes for array in arrays if array is not None)
 
 
 class Coarsening(NamedTuple):
@@ -89,24 +104,31 @@ class Blocks:
         """The coordinates of a group."""
         return self.vectors.shape[1]
 
-    def coarsen(self, first: bool) -> Coarsening:
-        """Choose groups of whole nodes, by the sizes of the blocks between them."""
+    def coarsen(self, first: bool) -> Coarsening | None:
+        """Choose groups of whole nodes by the sizes of their blocks, unless the level would grow."""
         A, heights = self.matrix, np.diff(self.starts)
         node_of = np.arange(len(heights), dtype=np.int32).repeat(heights)
-        factor, passes = _BLOCKS
+        factor, passes = _FIRST_BLOCKS if first else _LATER_BLOCKS
         nodes = Graph(*coarse.strengths(A, self.starts, node_of))
         of_nodes, graph, read = pair_up(nodes, A.entries / factor / self.width**2, passes, 0)
+        if graph.entries * self.width**2 > max(A.entries, _FEW_ENTRIES):
+            return None
         pattern = sp.csr_array((graph.data, graph.indices, graph.indptr), (graph.n, graph.n))
         pattern.sort_indices()
-        chosen = Groups(of_nodes.repeat(heights), graph.n, (pattern.indptr, pattern.indices))
-        return self.project(chosen)._replace(read=read + 2 * A.entries)
+        held = np.flatnonzero(A.diagonal > (_PENALTY * nodes.reach).repeat(heights))
+        chosen = Groups(of_nodes.repeat(heights), graph.n, (pattern.indptr, pattern.indices), held)
+        return self.project(chosen)._replace(read=read + A.entries)
 
     def project(self, given: Groups) -> Coarsening:
         """Use these groups."""
-        assert given.pattern is not None
+        assert given.pattern is not None and given.held is not None
         (indptr, indices), n = given.pattern, given.number * self.width
         members = groups.members(given.of_rows, given.number)
-        P, vectors = blocks.orthonormalise(self.vectors, *members)
+        vectors = self.vectors
+        if len(given.held):
+            vectors = vectors.copy()
+            vectors[given.held] = 0
+        P, vectors = blocks.orthonormalise(vectors, *members)
         data = blocks.project(self.matrix, P, given.of_rows, *members, indptr, indices, _SHIFT)
         A = sp.bsr_array((data, indices, indptr), (n, n)).tocsr()
         diagonal = A.diagonal()
