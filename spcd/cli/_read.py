@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from .._system.compressed import checked_csr
 from . import _formats
 from ._errors import blaming, check_memory, damaged, dimensions
 from ._formats import Request
@@ -60,7 +61,7 @@ def read_rhs(path: Path, n: int, request: Request | None = None) -> NDArray[Any]
 
 
 def _finite(array: Any) -> Any:
-    if not np.isfinite(array.data if sp.issparse(array) else array).all():
+    if not sp.issparse(array) and not np.isfinite(array).all():  # `_read` has checked the others
         raise ValueError("it holds NaN or infinity")
     return array
 
@@ -76,6 +77,13 @@ def _read(path: Path, request: Request) -> Any:
     if not sp.issparse(array):
         return array.astype(double, copy=False)
     check_memory(array.shape, 0)
-    if hasattr(array, "check_format"):  # SciPy's conversions trust the indices
-        array.check_format(full_check=True)
-    return sp.csr_array(array.astype(double, copy=False))
+    matrix = _as_row(array) if array.ndim == 1 else array
+    return checked_csr(matrix, f"the {request.what}", np.dtype(double))
+
+
+def _as_row(vector: Any) -> Any:
+    """A sparse vector as a matrix. SciPy would reshape CSR arrays before they had been checked."""
+    shape = 1, vector.shape[0]
+    if vector.format == "csr":
+        return sp.csr_array((vector.data, vector.indices, vector.indptr), shape=shape)
+    return vector.reshape(shape)

@@ -161,6 +161,8 @@ RIGHT_HAND_SIDES = {
     "row.npy": saved(np.save, B[None]),
     "b.mtx": saved(scipy.io.mmwrite, B[:, None]),
     "sparse.mtx": saved(scipy.io.mmwrite, sp.coo_array(B[:, None])),
+    "vector.npz": saved(sp.save_npz, sp.csr_array(B)),
+    "coordinates.npz": saved(sp.save_npz, sp.coo_array(B)),
     "header.csv": "load (kN)\n" + COLUMN,
     "title.csv": "2nd case, 1st try\n\n" + '"b1"\n' + COLUMN,
     "savetxt.txt": saved(np.savetxt, B, header="b"),
@@ -238,7 +240,7 @@ BAD_MATRICES = {
     "NaN or infinity": MTX.replace("2.25", "NaN"),
     "pickled": saved(np.save, np.array([None])),
     "not numbers": saved(np.save, np.array([["a"]])),
-    "must be < 2": saved(
+    "indices are out of range in column 0": saved(
         np.savez, format="csc", shape=[2, 2], data=[1.0], indices=[9], indptr=[0, 1, 1]
     ),
     "cannot tell which of K, M": saved(scipy.io.savemat, {"K": A, "M": A}),
@@ -274,6 +276,10 @@ BAD_RIGHT_HAND_SIDES = {
     "size mismatch: its size is 2 x 3": saved(np.save, np.ones((2, 3))),
     "no column of numbers": "load\n",
     "NaN or infinity": "inf\n1\n2\n",
+    "its indices are out of range": saved(
+        np.savez, format="csr", shape=[3], data=[1.0], indices=[9], indptr=[0, 1], _is_array=True
+    ),
+    "row 1 has a NaN or infinity": saved(scipy.io.mmwrite, sp.coo_array([[1], [np.inf], [0]])),
     "holds no right-hand side": tar({"a/a.mtx": CLEAN}),
 }
 
