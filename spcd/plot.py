@@ -1,6 +1,7 @@
 """Plots of convergence. They need Matplotlib, which the ``plot`` extra brings."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from ._extras import require
@@ -23,6 +24,8 @@ def convergence(
     **style: Any,
 ) -> "Axes":
     """Plot the residual norms of solves on a logarithmic scale.
+
+    Where a solve switched methods, its curve has a ring with the name of the one that took over.
 
     Parameters
     ----------
@@ -72,15 +75,27 @@ def convergence(
         if norms is None or columns is None:
             raise ValueError(f"results[{label!r}] has no history; solve with history=True")
         work = columns if against == "columns" else range(len(norms))
-        curves.append((str(label), work, norms / norms[0] if relative and norms[0] else norms))
+        norms = norms / norms[0] if relative and norms[0] else norms
+        curves.append((str(label), work, norms, result.stages))
 
     if ax is None:
         _, ax = require("matplotlib.pyplot", "plot").subplots(layout="constrained")
-    for label, work, norms in curves:
-        ax.plot(work, norms, label=label, **style)
-    if any(norms.any() for _, _, norms in curves):
+    for label, work, norms, stages in curves:
+        (line,) = ax.plot(work, norms, label=label, **style)
+        color = line.get_color()
+        for nit, name in _switches(stages).items():
+            point = float(work[nit]), float(norms[nit])
+            ax.scatter(*point, facecolors="none", edgecolors=[color], zorder=3)
+            ax.annotate(name, point, (5, 5), textcoords="offset points", color=color, size="small")
+    if any(norms.any() for _, _, norms, _ in curves):
         ax.set_yscale("log", nonpositive="mask")
     ax.set_xlabel(_LABELS[against])
     ax.set_ylabel("relative residual norm" if relative else "residual norm")
     ax.legend()
     return ax
+
+
+def _switches(stages: Sequence[tuple[str, int]]) -> dict[int, str]:
+    """The method that took over, by the iterations done before it."""
+    starts = itertools.accumulate(count for _, count in stages)
+    return {start: name for start, (name, _) in zip(starts, stages[1:], strict=False)}

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -30,6 +32,20 @@ def test_one_result_against_iterations_on_given_axes(results):
     (line,) = ax.lines
     assert (line.get_label(), line.get_color(), ax.get_xlabel()) == ("greedy", "k", "iterations")
     assert_array_equal(line.get_data(), [range(result.nit + 1), result.history / result.history[0]])
+
+
+@pytest.mark.parametrize("against", ["columns", "iterations"])
+def test_a_switch_is_marked_on_its_curve(results, against):
+    plain = results["cg"]
+    stages = ("greedy", 2), ("multilevel", 0), ("sweep-cg", 1), ("cg", plain.nit - 3)
+    curves = {"plain": plain, "auto": dataclasses.replace(plain, stages=stages)}
+    ax = spcd.plot.convergence(curves, against=against, relative=True)
+    _, line = ax.lines
+    points = line.get_xydata()[[2, 3]]
+    assert [text.get_text() for text in ax.texts] == ["sweep-cg", "cg"]
+    assert {text.get_color() for text in ax.texts} == {line.get_color()}
+    assert_array_equal([text.xy for text in ax.texts], points)
+    assert_array_equal([ring.get_offsets()[0] for ring in ax.collections], points)
 
 
 def test_a_solve_that_had_nothing_to_do(results):

@@ -1,29 +1,25 @@
 """``spcd solve`` and ``spcd compare``. Each returns its report."""
 
-import functools
 import sys
-import time
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
 from pathlib import Path
 
 import scipy.sparse as sp
 
 import spcd
 
-from ._errors import InputError, blaming
+from ._errors import InputError, blaming, cause_of
+from ._options import SPSOLVE
 from ._problem import Problem
 from ._report import Facts
-from ._runs import SCIPY, Run, run_scipy, run_spcd, warm_up
+from ._runs import SCIPY, direct_name, run_scipy, run_spcd, warm_up
+from ._trial import auto_ended_in, trials
 from ._write import check_destinations, write_plot, write_solution
 
 # What `compare` tries beside "auto": the methods that can be the best for such a matrix.
-_FOR_SPARSE = ("sweep-cg", "cg", "arcsine", "symmetric", "cyclic")
-_FOR_DENSE = ("sweep-cg", "cg", "greedy", "rescaled", "permuted", "rescaled-permuted")
-
-# `compare` repeats a quick solve for about this many seconds, and keeps the least time.
-_REPEAT_SECONDS = 0.2
+_FOR_SPARSE = ("sweep-cg", "multilevel", "cholesky", "cg", "arcsine", "symmetric", "cyclic")
+_FOR_DENSE = ("sweep-cg", "cholesky", "cg", "greedy", "rescaled", "permuted", "rescaled-permuted")
 
 
 def solve(options: Namespace) -> Facts:
@@ -37,7 +33,7 @@ def solve(options: Namespace) -> Facts:
         )
     report = _heading(problem, options) | run.facts(problem)
     report["output"] = options.output and str(options.output)
-    curves = {run.result.method: run.result}
+    curves = {options.method if len(run.result.stages) > 1 else run.result.method: run.result}
     if options.matrix is None and problem.b.ndim == 1:
         report["scipy"] = run_scipy(problem, options).facts(problem)
         if history:
@@ -50,45 +46,28 @@ def solve(options: Namespace) -> Facts:
 
 
 def compare(options: Namespace) -> Facts:
-    """Time several methods and, last, SciPy's cg."""
-    from tqdm import tqdm
-
+    """Time several methods and, last, SciPy's solvers."""
     problem = _prepare(options, None)
     if problem.b.ndim > 1:
         raise InputError(f"{options.rhs}: compare takes one right-hand side, not several")
     suitable = _FOR_SPARSE if sp.issparse(problem.A) else _FOR_DENSE
-    methods = options.methods or ["auto", *(name for name in suitable if name in spcd.METHODS)]
+    methods = options.methods or ["auto", *suitable, SPSOLVE]
+    names = [name for name in dict.fromkeys(methods) if name != SPSOLVE]
+    names += [direct_name(problem), SCIPY] if SPSOLVE in methods else [SCIPY]
+    runs, errors = trials(problem, options, names)
 
-    runs: dict[str, Run] = {}
-    refused, auto = {}, None
-    for method in (bar := tqdm([*methods, SCIPY], unit="method", leave=False, disable=None)):
-        if method in runs:
-            continue
-        bar.set_description(method)
-        if method == SCIPY:
-            attempt = functools.partial(run_scipy, problem, options)
-        else:
-            warm_up(problem, method, progress=False)
-            attempt = functools.partial(run_spcd, problem, options, method)
-        try:
-            run = _within_limit(attempt, options.time_limit, history=options.plot is not None)
-        except (ValueError, TypeError) as error:
-            refused[method] = str(error)
-            continue
-        runs[run.result.method] = run
-        if method == "auto":
-            auto = run.result.method
-    if list(runs) == [SCIPY]:
-        raise InputError(f"{problem.name}: {next(iter(refused.values()))}")
-
+    # If every method refuses A, the input is bad. A lack of memory is only an outcome.
+    reasons = [errors.get(name) for name in names if name in spcd.METHODS]
+    if not any(isinstance(reason, MemoryError | ChildProcessError | None) for reason in reasons):
+        raise InputError(f"{problem.name}: {reasons[0]}")
     if options.plot:
         write_plot(options.plot, problem.name, {name: run.result for name, run in runs.items()})
     return _heading(problem, options) | {
         "time_limit": options.time_limit,
-        "success": any(run.result.success for name, run in runs.items() if name != SCIPY),
-        "auto": auto,
-        "runs": [run.facts(problem) for run in runs.values()],
-        "refused": refused,
+        "success": any(run.result.success for name, run in runs.items() if name in spcd.METHODS),
+        "auto": auto_ended_in(runs),
+        "runs": [run.facts(problem) | {"method": name} for name, run in runs.items()],
+        "refused": {name: cause_of(error) for name, error in errors.items()},
     }
 
 
@@ -105,23 +84,3 @@ def _prepare(options: Namespace, output: Path | None) -> Problem:
 
 def _heading(problem: Problem, options: Namespace) -> Facts:
     return problem.facts() | {"rtol": options.rtol, "atol": options.atol}
-
-
-def _within_limit(attempt: Callable[..., Run], limit: float, history: bool) -> Run:
-    """Try a solve under the time limit and, if it succeeds, time it afresh with nothing watching.
-
-    Watching the clock takes a call into Python at each iteration, which would distort the time.
-    """
-    deadline = time.perf_counter() + limit
-
-    def watch(_: object) -> None:
-        if time.perf_counter() > deadline:
-            raise StopIteration
-
-    watched = attempt(callback=watch, history=history)
-    if not watched.result.success:
-        return watched
-    times = [attempt().seconds]
-    while sum(times) < min(_REPEAT_SECONDS, limit):
-        times.append(attempt().seconds)
-    return Run(watched.result, min(times))

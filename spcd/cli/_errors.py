@@ -17,13 +17,18 @@ class InputError(Exception):
 @contextlib.contextmanager
 def blaming(name: object, *kinds: type[Exception]) -> Iterator[None]:
     """Turn an exception of the given kinds, or a lack of memory, into an error about `name`."""
+    caught = (MemoryError, *kinds)
     try:
         yield
-    except MemoryError as error:
-        raise InputError(f"{name}: needs more memory than this machine has free") from error
-    except kinds as error:
-        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        raise InputError(f"{name}: {cause}") from error
+    except caught as error:
+        raise InputError(f"{name}: {cause_of(error)}") from error
+
+
+def cause_of(error: Exception) -> str:
+    """An exception in words. A factor that is refused for its size is also a ValueError."""
+    if isinstance(error, MemoryError) and not isinstance(error, ValueError):
+        return "needs more memory than this machine has free"
+    return getattr(error, "strerror", None) or str(error) or type(error).__name__
 
 
 @contextlib.contextmanager

@@ -9,7 +9,11 @@ from typing import Any, NoReturn
 
 import spcd
 
+from .._methods import canonical_name
 from ._errors import InputError
+
+#: The name of SciPy's direct solver in ``--methods``.
+SPSOLVE = "spsolve"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -38,16 +42,19 @@ def _file(name: str) -> Path:
 def _method(name: str) -> str:
     """Let the solver judge a name, since it also knows the papers' names for its methods."""
     try:
-        spcd.Solver([[1.0]], name)
+        return canonical_name(name)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from error
-    return name.lower()
 
 
 def _methods(names: str) -> list[str]:
     if names.lower() == "all":
-        return list(spcd.METHODS)
-    return [_method(name.strip()) for name in names.split(",")]
+        return [*spcd.METHODS, SPSOLVE]
+    given = [name.strip() for name in names.split(",")]
+    methods = [SPSOLVE if name.lower() == SPSOLVE else _method(name) for name in given]
+    if set(methods) == {SPSOLVE}:
+        raise argparse.ArgumentTypeError(f"name one of spcd's methods too, as in auto,{SPSOLVE}")
+    return methods
 
 
 def _add_shared(parser: argparse.ArgumentParser) -> None:
@@ -140,12 +147,12 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--output", type=_file, metavar="FILE", help="write x as .npy, .mtx or else as text")
 
-    add = command("compare", "time the suitable methods and SciPy's cg on a system")
+    add = command("compare", "time the suitable methods and SciPy's solvers on a system")
     add(
         "--methods",
         type=_methods,
         metavar="NAMES",
-        help="methods separated by commas, or 'all' (default: those that suit the matrix)",
+        help=f"methods and {SPSOLVE}, with commas, or 'all' (default: those that suit the matrix)",
     )
     add(
         "--time-limit",

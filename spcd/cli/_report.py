@@ -4,6 +4,8 @@ import json
 import math
 from typing import Any
 
+from ._runs import DIRECT, SCIPY
+
 Facts = dict[str, Any]
 
 _OUTCOMES = {"STOPPED": "time limit", "MAXITER": "iteration limit"}
@@ -22,6 +24,7 @@ def solve_text(report: Facts) -> str:
         ("method", report["method"] + omega),
         ("status", "converged" if report["success"] else f"not converged: {report['message']}"),
         ("iterations", f"{report['iterations']:,}"),
+        *_stage_lines("stages", report),
         ("true residual", f"{report['residual']:.2e} ({report['relative_residual']:.2e} relative)"),
         ("time", f"{_duration(report['seconds'])}, set-up included"),
     ]
@@ -41,17 +44,17 @@ def solve_text(report: Facts) -> str:
 def compare_text(report: Facts) -> str:
     """The report of ``spcd compare``: solved runs by time, then the others by residual."""
     runs = sorted(report["runs"], key=_rank)
-    peer = report["runs"][-1]
+    named = {run["method"]: run for run in runs}
     rows = [("method", "outcome", "iterations", "rel. residual", "time", "speed-up")]
     for run in runs:
         rows.append(
             (
-                run["method"] + (" (auto)" if run["method"] == report["auto"] else ""),
-                _OUTCOMES.get(run["status"], run["status"].lower().replace("_", " ")),
+                run["method"],
+                _outcome(run),
                 f"{run['iterations']:,}",
                 f"{run['relative_residual']:.2e}",
                 _duration(run["seconds"]),
-                _speed_up(run, peer),
+                _speed_up(run, named.get(SCIPY)),
             )
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -61,6 +64,8 @@ def compare_text(report: Facts) -> str:
     ]
     refusals = [f"{method} does not apply: {why}" for method, why in report["refused"].items()]
     heading = [*_problem_lines(report), ("time limit", f"{report['time_limit']:g} s a method")]
+    if "auto" in named:
+        heading += _stage_lines("auto's stages", named["auto"])
     return "\n".join([_labelled(heading), "", *table, *refusals])
 
 
@@ -69,10 +74,21 @@ def _rank(run: Facts) -> tuple[bool, float]:
     return not run["success"], math.inf if math.isnan(measure) else measure
 
 
-def _speed_up(run: Facts, peer: Facts) -> str:
-    if not run["success"]:
+def _outcome(run: Facts) -> str:
+    if run["method"] in DIRECT and run["status"] in ("STAGNATED", "DIVERGED"):
+        return "inaccurate"
+    return _OUTCOMES.get(run["status"], run["status"].lower().replace("_", " "))
+
+
+def _speed_up(run: Facts, peer: Facts | None) -> str:
+    if not (run["success"] and peer and peer["success"]):
         return "-"
-    return f"{peer['seconds'] / run['seconds']:.2f}x" if peer["success"] else "-"
+    return f"{peer['seconds'] / run['seconds']:.2f}x"
+
+
+def _stage_lines(label: str, run: Facts) -> list[tuple[str, str]]:
+    text = ", then ".join(f"{method} ({count:,})" for method, count in run["stages"])
+    return [(label, text)] if text else []
 
 
 def _problem_lines(report: Facts) -> list[tuple[str, str]]:

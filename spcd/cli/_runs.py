@@ -1,13 +1,16 @@
-"""Timed solves, by spcd or by SciPy's cg, as the options ask for them."""
+"""Timed solves, by spcd or by SciPy, as the options ask for them."""
 
 import contextlib
+import dataclasses
 import math
 import time
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse.linalg
 from numpy.typing import NDArray
 
@@ -16,6 +19,8 @@ import spcd
 from ._problem import Problem
 
 SCIPY = "scipy cg"
+#: SciPy's direct solvers, for a sparse matrix and for a dense one.
+DIRECT = ("scipy spsolve", "scipy solve")
 
 Callback = Callable[[NDArray[Any]], None]
 
@@ -36,6 +41,7 @@ class Run(NamedTuple):
             "status": result.status.name,
             "message": result.message,
             "iterations": int(result.nit),
+            "stages": [[method, int(count)] for method, count in result.stages],
             "residual": float(result.residual),
             "relative_residual": problem.relative_residual(result.x),
             "seconds": self.seconds,
@@ -74,11 +80,10 @@ def run_spcd(
 def run_scipy(
     problem: Problem, options: Namespace, callback: Callback | None = None, history: bool = False
 ) -> Run:
-    """Solve for one right-hand side with SciPy's cg, and judge it as spcd judges itself."""
+    """Solve for one right-hand side with SciPy's cg."""
     A, b = problem.A, problem.b
     x, nit, status = np.zeros(len(b)), 0, spcd.Status.STAGNATED
-    norm = float(problem.residuals(x)[1][0])
-    norms = [norm]
+    norms = [float(problem.residuals(x)[1][0])]
 
     def observe(xk: NDArray[Any]) -> None:
         nonlocal x, nit
@@ -103,23 +108,57 @@ def run_scipy(
                 status = spcd.Status.MAXITER
         except StopIteration:
             status = spcd.Status.STOPPED
-        seconds = time.perf_counter() - start
-        residual = float(problem.residuals(x)[0][0])
+    seconds = time.perf_counter() - start
 
+    result = judged(problem, options, SCIPY, x, nit, status)
+    if history:
+        columns = len(b) * np.arange(nit + 1)
+        result = dataclasses.replace(result, history=np.array(norms), history_columns=columns)
+    return Run(result, seconds)
+
+
+def direct_name(problem: Problem) -> str:
+    """The one of `DIRECT` that suits A."""
+    return DIRECT[not scipy.sparse.issparse(problem.A)]
+
+
+def run_direct(problem: Problem, options: Namespace) -> Run:
+    """Solve with SciPy's LU factorisation. Raise a ValueError if that finds A singular."""
+    A, b = problem.A, problem.b
+    solve = scipy.sparse.linalg.spsolve if scipy.sparse.issparse(A) else scipy.linalg.solve
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the true residual says more than a condition number
+        warnings.simplefilter("error", scipy.sparse.linalg.MatrixRankWarning)
+        start = time.perf_counter()
+        try:
+            x = solve(A, b)
+        except (scipy.sparse.linalg.MatrixRankWarning, np.linalg.LinAlgError) as error:
+            raise ValueError("A is singular, and an LU factor has a zero pivot") from error
+        except RuntimeError as error:  # SuperLU's word for an allocation that failed
+            raise MemoryError from error
+        seconds = time.perf_counter() - start
+    return Run(judged(problem, options, direct_name(problem), x, 1, spcd.Status.STAGNATED), seconds)
+
+
+def judged(
+    problem: Problem, options: Namespace, name: str, x: NDArray[Any], nit: int, status: spcd.Status
+) -> spcd.SolveResult:
+    """Judge x as spcd judges itself. `status` stands if its residual is finite, but too large."""
+    with np.errstate(all="ignore"):
+        residual, norm = (float(norms[0]) for norms in problem.residuals(x))
     if residual <= max(options.rtol * norm, options.atol):
         status = spcd.Status.CONVERGED
     elif not math.isfinite(residual):
         status = spcd.Status.DIVERGED
-    result = spcd.SolveResult(
+    label = name.replace("scipy", "SciPy's")
+    return spcd.SolveResult(
         x=x,
         success=status is spcd.Status.CONVERGED,
         status=status,
-        message=f"SciPy's cg ended after {nit} iterations with a true residual of {residual:.3g}",
-        method=SCIPY,
+        message=f"{label} ended after {nit} iterations with a true residual of {residual:.3g}",
+        method=name,
         nit=nit,
         residual=residual,
-        columns=nit * len(b),
-        history=np.array(norms) if history else None,
-        history_columns=len(b) * np.arange(nit + 1) if history else None,
+        columns=nit * len(x),
+        stages=((name, nit),) if nit else (),
     )
-    return Run(result, seconds)

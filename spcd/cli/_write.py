@@ -117,7 +117,8 @@ def _plot_format(path: Path) -> str:
 
 
 def write_plot(path: Path, title: str, results: Mapping[str, spcd.SolveResult]) -> None:
-    """Draw the residual histories. No window system is needed."""
+    """Draw the residuals of the results that have a history. No window system is needed."""
+    results = {name: result for name, result in results.items() if result.history is not None}
     figure = _figure()
     axes = figure.subplots()
     for index, (name, result) in enumerate(results.items()):
@@ -130,7 +131,8 @@ def write_plot(path: Path, title: str, results: Mapping[str, spcd.SolveResult]) 
     if 0 < 2 * solved < axes.get_xlim()[1]:
         axes.set_xlim(-0.05 * solved, 2 * solved)
     axes.set_xlabel("columns of A read (a product with A reads n)")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    if results:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     axes.set_title(Path(title).name, parse_math=False)
     with replacing(path) as stream, blaming(f"{path} was not written", RuntimeError, ValueError):
         figure.savefig(stream, format=_plot_format(path), dpi=150)

@@ -17,6 +17,8 @@ from support import data_file, matrix, need, relative_residual, tridiagonal
 import spcd
 from spcd.cli import _problem, _write, main
 
+SWITCHING = "indefinite.mtx --maxiter 49"
+
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
@@ -55,6 +57,40 @@ def test_solve_prints_its_facts(run):
     assert (lines["method"], lines["iterations"], lines["status"]) == ("cg", "2", "converged")
     assert float(lines["true residual"].split()[0]) < 1e-12
     assert "set-up included" in lines["time"]
+
+
+@pytest.fixture
+def stages():
+    """Those of auto on SWITCHING: with so few iterations it takes sweep-cg, which breaks down."""
+    scipy.io.mmwrite("indefinite.mtx", A := tridiagonal(30, on=1.8))
+    with pytest.warns(RuntimeWarning, match="broke down"):
+        stages = spcd.Solver(A).solve(A @ np.ones(30), rtol=1e-8, maxiter=49).stages
+    assert [method for method, _ in stages] == ["sweep-cg", "cg"]
+    return [list(stage) for stage in stages]
+
+
+def test_solve_shows_the_stages(run, stages):
+    report = run(f"solve {SWITCHING} --json")[1]
+    assert (report["stages"], report["method"]) == (stages, "cg")
+    assert report["iterations"] == sum(count for _, count in stages)
+    assert f"({stages[-2][1]}), then cg ({stages[-1][1]})\n" in run(f"solve {SWITCHING}")[1]
+
+
+def test_auto_does_not_stand_in_for_the_method_that_it_ended_in(run, stages):
+    report = run(f"compare {SWITCHING} --methods auto --json")[1]
+    auto, cg, _ = report["runs"]
+    assert (report["auto"], auto["method"], cg["method"]) == ("cg", "auto", "cg")
+    assert (auto["stages"], cg["stages"]) == (stages, [["cg", cg["iterations"]]])
+    assert ", then cg (" in run(f"compare {SWITCHING} --methods auto")[1]
+
+
+@pytest.mark.parametrize("command", ["solve", "compare --methods auto,spsolve"])
+def test_plot_marks_a_switch(run, monkeypatch, stages, command):
+    figure = need("matplotlib.figure").Figure()
+    monkeypatch.setattr(_write, "_figure", lambda: figure)
+    assert run(f"{command} {SWITCHING} --plot p.png")[0] == 0
+    (axes,) = figure.axes
+    assert (axes.lines[0].get_label(), axes.texts[-1].get_text()) == ("auto", "cg")
 
 
 @pytest.mark.parametrize("method", spcd.METHODS)
@@ -144,6 +180,7 @@ def test_warnings_are_single_lines(run):
         ("compare lower.mtx --methods auto", "lower.mtx: "),
         ("solve t4.mtx --method gready", "cyclic"),
         ("compare t4.mtx --methods cg,gready", "--methods"),
+        ("compare t4.mtx --methods spsolve", "one of spcd's methods too"),
         ("solve t4.mtx --method cg --omega 1.5", "omega"),
         ("solve t4.mtx --omega 2", "--omega"),
         ("solve t4.mtx --rtol nan", "--rtol"),
@@ -204,9 +241,8 @@ def test_plot_keeps_the_curves_apart(run, monkeypatch):
         "compare --methods all --maxiter 200 --time-limit 0.05 --plot p.png", Path.cwd() / "t20.mtx"
     )
     (axes,) = figure.axes
-    assert len({(line.get_color(), line.get_linestyle()) for line in axes.lines}) == len(
-        spcd.METHODS
-    )
+    styles = {(line.get_color(), line.get_linestyle()) for line in axes.lines}
+    assert len(styles) == len([*spcd.METHODS, "scipy cg"])
     assert {line.get_ydata()[0] for line in axes.lines} == {1}
     assert axes.get_title() == "t20.mtx"
 
@@ -228,7 +264,12 @@ def test_plot_without_matplotlib_names_the_extra(run, monkeypatch):
 def test_compare(run):
     status, report, _ = run("compare t200.mtx --json --maxiter 300")
     runs = {run["method"]: run for run in report["runs"]}
-    assert (status, report["auto"]) == (0, "sweep-cg")
+    A = tridiagonal(200)
+    assert (status, report["auto"]) == (0, spcd.Solver(A).solve(A @ np.ones(200), rtol=1e-8).method)
+    assert all(
+        runs[name]["success"] for name in ("auto", "multilevel", "cholesky", "scipy spsolve")
+    )
+    assert report["runs"][-1]["method"] == "scipy cg"
     assert len(runs) == len(report["runs"])
     assert runs["cg"]["iterations"] == runs["scipy cg"]["iterations"] == 100
     assert runs["cyclic"]["status"] == "MAXITER"
@@ -239,14 +280,14 @@ def test_compare(run):
 def test_compare_table_puts_the_solved_first(run):
     rows = run("compare t200.mtx --methods cyclic,auto --maxiter 300")[1].splitlines()
     assert rows[-1].split()[:4] == ["cyclic", "iteration", "limit", "300"]
-    assert any(row.startswith("sweep-cg (auto)") for row in rows)
+    assert ["auto", "converged"] in [row.split()[:2] for row in rows]
 
 
 def test_compare_dense(run):
     np.save("dense.npy", np.eye(20) + 0.1)
     status, report, _ = run("compare dense.npy --json --time-limit 0.05")
     assert status == 0
-    assert "greedy" in [run["method"] for run in report["runs"]]
+    assert {"greedy", "cholesky", "scipy solve"} <= {run["method"] for run in report["runs"]}
 
 
 def test_compare_stops_at_the_time_limit(run):
