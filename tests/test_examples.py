@@ -16,7 +16,7 @@ from support import ROOT, need
 
 import spcd
 
-EXTRAS = {"matplotlib", "mpi4py", "pyamg", "sklearn"}
+EXTRAS = {"matplotlib", "mpi4py", "pyamg", "skfem", "sklearn"}
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
