@@ -17,7 +17,7 @@ class InputError(Exception):
 @contextlib.contextmanager
 def blaming(name: object, *kinds: type[Exception]) -> Iterator[None]:
     """Turn an exception of the given kinds, or a lack of memory, into an error about `name`."""
-    caught = (MemoryError, *kinds)
+    caught: tuple[type[Exception], ...] = (MemoryError, *kinds)
     try:
         yield
     except caught as error:

@@ -125,6 +125,8 @@ def write_plot(path: Path, title: str, results: Mapping[str, spcd.SolveResult]) 
         style: dict[str, Any] = {"color": f"C{index}", "linestyle": "-" if index < 10 else "--"}
         if name == SCIPY:  # it often follows spcd's cg exactly, and must not hide it
             style = {"color": "black", "linestyle": ":", "linewidth": 0.8}
+        elif name == "auto":  # the methods that it runs are drawn over it
+            style["linewidth"] = 4
         spcd.plot.convergence({name: result}, ax=axes, relative=True, **style)
     # A method that crawls on until its limit must not squeeze the others against the axis.
     solved = max((result.columns for result in results.values() if result.success), default=0)
