@@ -46,9 +46,8 @@ class Multilevel(Method):
         self.hierarchy, self._dtype = hierarchy, arguments.double_type(system.matrix.dtype)
         self.nbytes, self.threads = hierarchy.nbytes, hierarchy.levels[0].layout.threads
         # An iteration reads a level's matrix twice.
-        self._columns = round(
-            2 * system.matrix.n * hierarchy.iteration_work / max(hierarchy.levels[0].work, 1)
-        )
+        self._n = n = system.matrix.n_total
+        self._columns = round(2 * n * hierarchy.iteration_work / max(hierarchy.levels[0].work, 1))
         if hierarchy.stop:
             count = len(hierarchy.levels)
             self.note = (
@@ -64,18 +63,17 @@ class Multilevel(Method):
         return type(self)(system, options, hierarchy) if hierarchy else None
 
     def start(self, start: Start) -> Run:
-        return _Run(
-            self.hierarchy, np.asarray(start.residual, self._dtype), start.norm, self._columns
-        )
+        b = np.asarray(start.residual, self._dtype)
+        return _Run(self.hierarchy, b, start.norm, self._n, self._columns)
 
 
 class _Run(Run):
     tracks_residual = False
 
     def __init__(
-        self, hierarchy: multilevel.Hierarchy, b: Array, norm: float, columns: int
+        self, hierarchy: multilevel.Hierarchy, b: Array, norm: float, n: int, columns: int
     ) -> None:
-        self._dtype, self._n, self._columns, self._nit = b.dtype, len(b), columns, 0
+        self._dtype, self._n, self._columns, self._nit = b.dtype, n, columns, 0
         self._way_back: list[tuple[Reducer, Array]] = []
         b = b.view(float)
         for reduction in hierarchy.reductions:

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import scipy.sparse as sp
 
+from .._kernels.sweeps.border import Border
 from .._kernels.sweeps.eisenstat import Recurrence
 from .._kernels.sweeps.tiles import GROUP, MOST_SIDES
 from .._preconditioners.sweeps import Splitting
@@ -29,7 +30,7 @@ class SweepCG(Method):
     ) -> None:
         if splitting is None:
             splitting = Splitting.of(_rows_of(system.matrix), options.omega, options.workers)
-        self.splitting, layout = splitting, splitting.layout
+        self.splitting, layout, self._n = splitting, splitting.layout, system.matrix.n_total
         self.omega, self.nbytes, self.threads = splitting.omega, layout.nbytes, layout.threads
         if layout.scale.dtype.kind != "c":
             self.width = MOST_SIDES if len(layout.scale) <= _CACHED_ROWS else GROUP
@@ -44,7 +45,8 @@ class SweepCG(Method):
         scale = self.splitting.layout.scale
         vectors = np.zeros((4, len(scale), 1), scale.dtype)
         residual = np.asarray(start.residual, scale.dtype)
-        return _Run(self._recurrence(vectors, [residual], [start.norm]), 0, scale, start.norm)
+        recurrence = self._recurrence(vectors, [residual], [start.norm])
+        return _Run(recurrence, 0, scale, start.norm, self._n)
 
     def start_all(self, starts: Sequence[Start]) -> list[Run]:
         runs: list[Run] = []
@@ -64,13 +66,17 @@ class SweepCG(Method):
             [np.asarray(start.residual, scale.dtype) for start in starts],
             [start.norm for start in starts],
         )
-        return [_Run(recurrence, side, scale, start.norm) for side, start in enumerate(starts)]
+        return [_Run(recurrence, k, scale, start.norm, self._n) for k, start in enumerate(starts)]
 
     def _recurrence(self, vectors: Array, residuals: list[Array], norms: list[float]) -> Recurrence:
         layout = self.splitting.layout
         spread = layout.scale.shape[1] if layout.scale.ndim == 2 else 1
-        tiles = layout.compiled
-        return Recurrence(tiles, vectors, spread, self.threads, _SCHEDULE, residuals, norms)
+        tiles, border = layout.compiled, self._border()
+        return Recurrence(tiles, vectors, spread, self.threads, _SCHEDULE, residuals, norms, border)
+
+    def _border(self) -> Border | None:
+        """The entries that lead to other processes' rows, for one run."""
+        return None
 
     def advance_all(
         self, runs: Sequence[Run], iterations: int, targets: Sequence[float]
@@ -87,9 +93,11 @@ class SweepCG(Method):
 class _Run(Run):
     tracks_residual = False
 
-    def __init__(self, recurrence: Recurrence, side: int, scale: Array, norm: float) -> None:
+    def __init__(
+        self, recurrence: Recurrence, side: int, scale: Array, norm: float, n: int
+    ) -> None:
         self.recurrence, self.side = recurrence, side
-        self._n, self._dtype, self._nit = len(scale), scale.dtype, 0
+        self._n, self._scale, self._nit = n, scale, 0
         self.estimate = norm
 
     def advance(self, iterations: int, target: float) -> int:
@@ -108,7 +116,7 @@ class _Run(Run):
         return done
 
     def correction(self) -> Array:
-        e = np.empty(self._n, self._dtype)
+        e = np.empty(len(self._scale), self._scale.dtype)
         self.recurrence.solution(self.side, e)
         return e
 

@@ -3,6 +3,7 @@ from typing import Any, final
 
 from ..._types import Array
 from ..product import Product
+from ..sweeps.border import Border
 
 @final
 class Stage(Product):
@@ -13,6 +14,7 @@ class Stage(Product):
         steps: int,
         enough: float,
         lengths: Sequence[float] | None = None,
+        border: Border | None = None,
     ) -> None: ...
 
 @final

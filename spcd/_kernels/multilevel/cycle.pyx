@@ -15,6 +15,7 @@ from libc.string cimport memset
 from ..buffers cimport address
 from ..divergence cimport Watch, has_diverged
 from ..product cimport Product
+from ..sweeps.border cimport Border
 from ..sweeps.crossing cimport ENTER, LEAVE, MEASURE, cross
 from ..sweeps.tiles cimport PROGRESS_STRIDE, Pass, Step, Tiles, run_pass
 from ..team cimport Team, task
@@ -76,13 +77,14 @@ cdef class Stage(Product):
 
     That takes `steps` steps, or fewer once the residual has fallen by the factor `enough`. With
     `lengths`, they have those lengths and no conjugation, and so make a fixed linear map.
-    `coarser` solves on the next level, if there is one.
+    `coarser` solves on the next level, if there is one. `border` joins other processes' rows.
     """
 
     cdef Pass job
     cdef task walk
     cdef Transfer P
     cdef Product coarser
+    cdef Border border
     cdef Team alone
     cdef object arrays
     cdef Py_ssize_t spread
@@ -97,12 +99,13 @@ cdef class Stage(Product):
     # (r, r); (r, Âp) for the last p; (r, p) and (p, Âp) when that p was made.
     cdef double squares, overlap, rho, curvature
 
-    def __init__(self, level, Product coarser, int steps, double enough, lengths=None):
+    def __init__(self, level, Product coarser, int steps, double enough, lengths=None,
+                 Border border=None):
         layout = level.layout
         cdef Tiles tiles = layout.compiled
         self.job, self.walk, self.threads = tiles.blank, tiles.walk, layout.threads
         self.spread = layout.scale.shape[1] if layout.scale.ndim == 2 else 1
-        self.coarser, self.alone = coarser, Team(1)
+        self.coarser, self.border, self.alone = coarser, border, Team(1)
         self.steps, self.enough, self.fixed = steps, enough, lengths is not None
         for step, length in enumerate(lengths or ()):
             self.lengths[step] = length
@@ -120,18 +123,24 @@ cdef class Stage(Product):
         self.b = start + 4 * n + width
         self.previous_b, self.e = self.b + size, self.b + 2 * size
 
-    cdef double* sweep(self, Team team, Step step) noexcept nogil:
+    cdef double* sweep(self, Team team, Step step) except NULL nogil:
         """Every pass over the matrix, with its sums."""
         if self.threads > 1 and team.size <= self.threads:
-            return run_pass(&self.job, self.walk, team, step)
-        return run_pass(&self.job, self.walk, self.alone, step)
+            return self.sweep_with(team, step)
+        return self.sweep_with(self.alone, step)
 
-    cdef void open(self, Team team, const double* b) noexcept nogil:
+    cdef inline double* sweep_with(self, Team team, Step step) except NULL nogil:
+        if self.border is None:
+            return run_pass(&self.job, self.walk, team, step)
+        return self.border.run(&self.job, self.walk, team, step)
+
+    cdef int open(self, Team team, const double* b) except -1 nogil:
         """Begin on A x = b, from x = 0."""
         cross(&self.job, ENTER, <double*>self.job.r, <double*>b, self.spread)
         self.squares, self.curvature = self.sweep(team, Step.CYCLE_OPEN)[0], 0
         memset(self.job.x, 0, self.job.n * sizeof(double))
         memset(self.job.p, 0, self.job.n * sizeof(double))
+        return 0
 
     cdef int aim(self, Team team) except -1 nogil:
         """Find the next direction and its α. Return whether it has positive curvature."""
@@ -148,6 +157,8 @@ cdef class Stage(Product):
             for i in range(self.P.coarse):
                 gain += self.e[i] * self.b[i]
                 earlier += self.e[i] * (self.previous_b[i] - self.b[i])
+            if self.border is not None:
+                self.border.complete(&gain, &earlier)
         # With z = r − LPe, these are (z, r) and −(z, Âp)/(p, Âp), since αÂp is what r has lost.
         self.rho, self.job.beta[0] = self.squares + gain, 0
         if self.curvature and not self.fixed:
@@ -156,15 +167,20 @@ cdef class Stage(Product):
         self.job.alpha[0] = self.rho / self.curvature
         return 0 < self.curvature < INFINITY
 
-    cdef void advance(self, Team team) noexcept nogil:
+    cdef int advance(self, Team team) except -1 nogil:
         """Move x and r along the direction."""
         cdef double* sums = self.sweep(team, Step.CG_FORWARD)
         self.squares, self.overlap = sums[0], sums[1]
+        return 0
 
-    cdef double residual(self, Team team) noexcept nogil:
+    cdef double residual(self, Team team) except -1 nogil:
         """‖b − Ax‖, between steps."""
         self.sweep(team, Step.CG_RESIDUAL)
-        return sqrt(cross(&self.job, MEASURE, <double*>self.job.t, <double*>NULL, self.spread))
+        cdef double total = cross(&self.job, MEASURE, <double*>self.job.t, <double*>NULL,
+                                  self.spread)
+        if self.border is not None:
+            self.border.total(&total, 1)
+        return sqrt(total)
 
     cdef int apply(self, Team team, const void* b, void* result) except -1 nogil:
         cdef double* x = <double*>self.job.x

@@ -2,6 +2,7 @@ from collections.abc import Sequence
 from typing import final
 
 from ..._types import Array
+from .border import Border
 from .tiles import Tiles
 
 @final
@@ -15,6 +16,7 @@ class Recurrence:
         schedule: tuple[float, int, int, int, int],
         residuals: Sequence[Array],
         norms: Sequence[float],
+        border: Border | None = None,
     ) -> None: ...
     def solution(self, c: int, x: Array) -> None: ...
     def status(self, c: int) -> tuple[int, int, float, float, bool, bool]: ...

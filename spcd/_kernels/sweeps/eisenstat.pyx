@@ -8,6 +8,7 @@ from libc.math cimport INFINITY, sqrt
 
 from ..buffers cimport address
 from ..divergence cimport Watch, has_diverged
+from .border cimport Border
 from .crossing cimport ENTER, LEAVE, MEASURE, Crossing, cross
 from .tiles cimport MOST_SIDES, Pass, Step, Tiles, Walker
 
@@ -32,10 +33,11 @@ cdef class Recurrence:
     """The state of CG for one, GROUP or MOST_SIDES right-hand sides.
 
     `vectors` is zero, of shape (4, n, sides). `spread` is the entries in a row of the scaling.
-    `schedule` holds the fields of a `Schedule`.
+    `schedule` holds the fields of a `Schedule`. With a `border`, there is one right-hand side.
     """
 
     cdef Tiles tiles
+    cdef Border border
     cdef object vectors
     cdef char* data
     cdef Py_ssize_t count, itemsize, spread
@@ -44,11 +46,11 @@ cdef class Recurrence:
     cdef Side sides[MOST_SIDES]
 
     def __init__(self, Tiles tiles, vectors, Py_ssize_t spread, int workers, tuple schedule,
-                 residuals, norms):
+                 residuals, norms, Border border=None):
         self.schedule = Schedule(schedule[0], schedule[1], schedule[2], schedule[3], schedule[4])
         self.tiles, self.vectors, self.spread, self.workers = tiles, vectors, spread, workers
         self.data, self.itemsize = <char*>address(vectors), vectors.itemsize
-        self.count = vectors.shape[2]
+        self.count, self.border = vectors.shape[2], border
         cdef Walker walker = self.walker()
         cdef Py_ssize_t c
         cdef void* user
@@ -59,7 +61,7 @@ cdef class Recurrence:
                 self.cross_side(&walker.job, ENTER, walker.job.p, c, user)
             walker.job.alpha[c] = -1
         with nogil:
-            sums = walker.run(Step.CG_FORWARD)  # With t = 0 and α = −1, this is r = (I + L)⁻¹p.
+            sums = self.run(walker, Step.CG_FORWARD)  # With t = 0 and α = −1, r = (I + L)⁻¹p.
         for c, norm in enumerate(norms):
             self.sides[c].rho, self.sides[c].estimate = sums[c], norm
             self.sides[c].ratio = self.sides[c].estimate / sqrt(sums[c])
@@ -71,6 +73,11 @@ cdef class Recurrence:
         walker.job.x, walker.job.r = self.data, self.data + size
         walker.job.p, walker.job.t = self.data + 2 * size, self.data + 3 * size
         return walker
+
+    cdef inline double* run(self, Walker walker, Step step) except NULL nogil:
+        if self.border is None:
+            return walker.run(step)
+        return self.border.run(&walker.job, walker.walk, walker.team, step)
 
     cdef double cross_side(self, const Pass* job, Crossing crossing, void* v, Py_ssize_t c,
                            void* user) noexcept nogil:
@@ -104,18 +111,19 @@ cdef class Recurrence:
                 if not self.step(walker, active, target):
                     break
 
-    cdef bint step(self, Walker walker, bint* active, const double* target) noexcept nogil:
+    cdef int step(self, Walker walker, bint* active, const double* target) except -1 nogil:
         """One iteration. Return whether any side is still active."""
         cdef Pass* job = &walker.job
         cdef double curvature[MOST_SIDES]
         cdef double rho[MOST_SIDES]
+        cdef double squares
         cdef double* sums
         cdef Side* s
         cdef Py_ssize_t c
         cdef bint untransformed = False, going = False
         for c in range(self.count):
             job.gamma[c], job.beta[c] = active[c], self.sides[c].beta if active[c] else 1
-        sums = walker.run(Step.CG_BACKWARD)
+        sums = self.run(walker, Step.CG_BACKWARD)
         for c in range(self.count):
             s, curvature[c] = &self.sides[c], sums[c]
             if active[c] and not 0 < curvature[c] < INFINITY:
@@ -123,7 +131,7 @@ cdef class Recurrence:
                 s.estimate = 0 if s.rho == 0 else s.estimate
                 s.indefinite, active[c] = s.rho != 0, False
             job.alpha[c] = s.rho / curvature[c] if active[c] else 0
-        sums = walker.run(Step.CG_FORWARD)
+        sums = self.run(walker, Step.CG_FORWARD)
         for c in range(self.count):
             rho[c] = sums[c]
         for c in range(self.count):
@@ -135,7 +143,10 @@ cdef class Recurrence:
                     if not untransformed:
                         walker.run(Step.CG_RESIDUAL)
                         untransformed = True
-                    s.estimate = sqrt(self.cross_side(job, MEASURE, job.t, c, NULL))
+                    squares = self.cross_side(job, MEASURE, job.t, c, NULL)
+                    if self.border is not None:
+                        self.border.total(&squares, 1)
+                    s.estimate = sqrt(squares)
                     s.ratio = s.estimate / sqrt(rho[c])
                     s.measured_at, s.measurements = s.nit, s.measurements + 1
                 s.diverged = has_diverged(&s.watch, s.estimate, s.rho, s.beta, curvature[c])

@@ -12,7 +12,9 @@ foreach name : ['arrange', 'blocks', 'eisenstat', 'fill', 'nodes', 'smooth', 'ti
   py.extension_module(name, name + '.pyx', c_args: sweep_args, install: true, subdir: here)
 endforeach
 
-py.extension_module('diagonal', 'diagonal.pyx', install: true, subdir: here)
+foreach name : ['border', 'diagonal']
+  py.extension_module(name, name + '.pyx', install: true, subdir: here)
+endforeach
 
 foreach suffix : ['', '_avx2']
   if suffix in simd_variants

@@ -64,7 +64,7 @@ class Front:
 
     @classmethod
     def choose(cls, A: Rows, real: Rows, near_null: Array | None) -> Self:
-        """Decide all but the `rounds` for A, whose `real_form` is given too."""
+        """Decide all but the `rounds` for A, whose `real_form` is given too. Vectors are near 1."""
         vectors, starts = near_null, None
         if vectors is not None and A is real and vectors.shape[1] == 1 and np.ptp(vectors) == 0:
             vectors = None
@@ -79,8 +79,6 @@ class Front:
             elif (starts := find_nodes(A)) is not None:
                 vectors = _translations(starts)
         if vectors is not None:
-            largest = np.abs(vectors).max(axis=0, initial=0)
-            vectors = vectors / np.where(largest, largest, 1)
             starts = _nodes_of(A, vectors) if starts is None else starts
             if A is not real:
                 vectors, starts = _real_vectors(vectors), 2 * starts

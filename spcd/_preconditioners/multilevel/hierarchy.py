@@ -1,11 +1,12 @@
 """The finished levels, and the cycles that run on them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from ..._kernels.multilevel.cycle import Stage
 from ..._kernels.multilevel.reduction import Reducer
 from ..._kernels.product import Product
+from ..._kernels.sweeps.border import Border
 from ..._types import Array
 from ..cholesky import Factor
 from ..sweeps import Layout
@@ -24,6 +25,15 @@ _ENOUGH = 0.15
 _FIXED_LENGTH = 1.8
 
 
+class Shared(Protocol):
+    """What a level needs if other processes hold more of its rows. All count the same `work`."""
+
+    work: float
+
+    def attach(self, below: Product | None) -> tuple[Border, Product | None]:
+        """The entries that lead there, and the solve `below` for this process's coarse rows."""
+
+
 class Level(NamedTuple):
     """A matrix laid out for sweeps, and P in the same order and scale.
 
@@ -35,6 +45,7 @@ class Level(NamedTuple):
     columns: Array
     weights: Array
     coarse: int
+    shared: Shared | None = None
 
     @property
     def nbytes(self) -> int:
@@ -44,6 +55,8 @@ class Level(NamedTuple):
     @property
     def work(self) -> float:
         """The cost of one step."""
+        if self.shared:
+            return self.shared.work
         lower, upper = self.layout.values
         return 1.5 * (len(lower) + len(upper)) + 3.5 * len(self.layout.scale)
 
@@ -99,7 +112,8 @@ class Hierarchy:
         below = self.factor.product if self.factor else None
         for level, steps in zip(self.levels[::-1], self.steps[::-1], strict=True):
             lengths = [1.0] if steps == 1 else [_FIXED_LENGTH] * 2
-            below = Stage(level, below, steps, _ENOUGH, lengths if fixed else None)
+            border, below = level.shared.attach(below) if level.shared else (None, below)
+            below = Stage(level, below, steps, _ENOUGH, lengths if fixed else None, border)
         assert isinstance(below, Stage)
         return below
 

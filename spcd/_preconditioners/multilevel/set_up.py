@@ -63,7 +63,7 @@ class Analysis:
         changes -= changes[:1] - np.uint8(128)
         if changes.size and np.ptp(changes) > _MOST_SPREAD:
             return None
-        return _SetUp(self, False, workers, math.inf, max_bytes).run(rows)
+        return SetUp(self, False, workers, math.inf, max_bytes).run(rows)
 
 
 def build(
@@ -88,10 +88,13 @@ def build(
         )
     if least_bytes(A, near_null) > max_bytes or (_PAIRING + _LAYOUT) * A.entries > budget:
         return None
+    if near_null is not None:
+        largest = np.abs(near_null).max(axis=0, initial=0)
+        near_null = near_null / np.where(largest, largest, 1)
     rows = Rows.of(A)
     real = front.real_form(rows)
     analysis = Analysis(Front.choose(rows, real, near_null), _magnitudes(real))
-    return _SetUp(analysis, True, workers, budget, max_bytes).run(real)
+    return SetUp(analysis, True, workers, budget, max_bytes).run(real)
 
 
 def least_bytes(A: SparseMatrix, near_null: Array | None = None) -> int:
@@ -99,6 +102,11 @@ def least_bytes(A: SparseMatrix, near_null: Array | None = None) -> int:
     parts = 2 if A.dtype.kind == "c" else 1
     width = parts * (1 if near_null is None else near_null.shape[1])
     return _level_bytes(parts * A.n, parts**2 * A.entries, width) + parts**2 * A.entries
+
+
+def last_rows(first_rows: int) -> float:
+    """The most rows of a level that is factorised."""
+    return _LAST_ROWS * math.cbrt(first_rows)
 
 
 def _level_bytes(n: int, entries: int, width: int) -> int:
@@ -116,7 +124,7 @@ class _Abandoned(Exception):
 
 
 @dataclass(eq=False)
-class _SetUp:
+class SetUp:
     """One pass down the levels. If `deciding`, it completes the analysis; if not, it follows it."""
 
     analysis: Analysis
@@ -135,18 +143,28 @@ class _SetUp:
     def _run(self, A: Rows) -> Hierarchy:
         space, reductions = self._reduce(A)
         self.room -= self.analysis.magnitudes.nbytes + sum(each.nbytes for each in reductions)
-        last_rows, first_entries = _LAST_ROWS * space.matrix.n ** (1 / 3), space.matrix.entries
-        levels: list[Level] = []
+        return self.descend(space, reductions, [], space.matrix.n, space.matrix.entries)
+
+    def descend(
+        self,
+        space: Scalars | Blocks,
+        reductions: list[Reduction],
+        levels: list[Level],
+        first_rows: int,
+        first_entries: int,
+    ) -> Hierarchy:
+        """Add `space` and all below it to the `levels` so far, whose first has the given size."""
         while True:
             self.room -= _level_bytes(space.matrix.n, space.matrix.entries, space.width)
             step = self._coarsen(space, len(levels))
             factor, stop = None, None if step else _NO_SMALLER
             if step and (below := step.coarser.matrix).n:
-                factor = self._factor(below, first_entries) if below.n <= last_rows else None
+                small = below.n <= last_rows(first_rows)
+                factor = self.factor(below, first_entries) if small else None
                 stop = None if factor else self._objection(space, below)
             if stop or (step and not step.coarser.matrix.n):
                 step = None
-            levels.append(self._level(space, step, not levels))
+            levels.append(self.level(space, step, not levels))
             if factor or not step:
                 return Hierarchy(self.analysis, reductions, levels, factor, stop, self.work)
             space = step.coarser
@@ -195,7 +213,7 @@ class _SetUp:
             return "another would not fit in max_memory"
         return None
 
-    def _factor(self, A: Rows, entries: int) -> cholesky.Factor | None:
+    def factor(self, A: Rows, entries: int) -> cholesky.Factor | None:
         """The factorisation of a small level, if it is cheap beside `entries` on the first."""
         matrix = sp.csr_array((A.data, A.indices, A.indptr), (A.n, A.n)).sorted_indices()
         checked = SparseMatrix(matrix)
@@ -209,7 +227,8 @@ class _SetUp:
         except cholesky.Indefinite:
             return None  # CG will find that too, and say so.
 
-    def _level(self, space: Scalars | Blocks, step: Coarsening | None, first: bool) -> Level:
+    def level(self, space: Scalars | Blocks, step: Coarsening | None, first: bool) -> Level:
+        """The level laid out, with the way to the next if there is a `step`."""
         A = space.matrix
         layout = self._layout(space, self.analysis.first_pattern if first else None)
         pattern = layout.pattern
@@ -219,7 +238,7 @@ class _SetUp:
         if step is None:
             return Level(layout, np.empty(0, np.int32), np.empty((0, 1)), 0)
         depths = pattern.depths if isinstance(pattern, Nodes) else None
-        scale = layout.scale.reshape(A.n, -1)
+        scale = layout.scale if isinstance(pattern, Nodes) else layout.scale[:, np.newaxis]
         P = groups.in_tile_order(step.groups.of_rows, step.P, pattern.rows, scale, depths)
         return Level(layout, *P, step.coarser.matrix.n)
 

@@ -93,11 +93,15 @@ class Scalars:
 
 @dataclass(eq=False)
 class Blocks:
-    """Several `vectors`, whose parts are each group's coordinates. Nodes begin at `starts`."""
+    """Several `vectors`, whose parts are each group's coordinates. Nodes begin at `starts`.
+
+    `outside` sums the moduli of each row's entries in other processes' columns, if there are any.
+    """
 
     matrix: Rows
     vectors: Array
     starts: Array
+    outside: Array | None = None
 
     @property
     def width(self) -> int:
@@ -110,6 +114,9 @@ class Blocks:
         node_of = np.arange(len(heights), dtype=np.int32).repeat(heights)
         factor, passes = _FIRST_BLOCKS if first else _LATER_BLOCKS
         nodes = Graph(*coarse.strengths(A, self.starts, node_of))
+        if self.outside is not None:
+            links = np.bincount(node_of, self.outside)
+            nodes.diagonal, nodes.reach = nodes.diagonal + links, nodes.reach + links
         of_nodes, graph, read = pair_up(nodes, A.entries / factor / self.width**2, passes, 0)
         if graph.entries * self.width**2 > max(A.entries, _FEW_ENTRIES):
             return None
