@@ -44,7 +44,8 @@ class Inverse(LinearOperator):
         result = solver._solve(B.astype(np.promote_types(B.dtype, float)), None, self._settings)
         if not result.success:
             raise np.linalg.LinAlgError(f"the solve failed: {result.message}")
-        dtype = np.promote_types(self.dtype, B.dtype)
+        # After an update, the matrix may have another type than this operator was made with.
+        dtype = np.promote_types(solver._plan.system.original.result_type, B.dtype)
         return result.x.reshape(B.shape).astype(dtype if B.dtype.kind in "fc" else result.x.dtype)
 
     def _solve_adjoint(self, B: Array) -> Array:

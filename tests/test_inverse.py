@@ -54,6 +54,8 @@ def test_it_follows_an_update():
     inverse = solver.inverse()
     solver.update(2 * T)
     assert_allclose(2 * T @ (inverse @ np.ones(12)), 1)
+    solver.update(A := T + 0.5j * SKEW)
+    assert_allclose(A @ (inverse @ np.ones(12)), 1)
 
 
 def test_a_failed_solve_raises_and_misuse_does_so_at_once():
