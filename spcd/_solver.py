@@ -123,7 +123,7 @@ class Solver:
     def __getstate__(self) -> dict[str, Any]:
         given = vars(self._options) | {"method": self._name, "expected_solves": self._solves}
         given["M"] = self._options.M.stored() if self._options.M else None
-        A = self._plan.system.original.stored()
+        A = self._current_plan().system.original.stored()
         return {"format": _migration.FORMAT, "A": A, "arguments": given}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -1,5 +1,7 @@
 """`Solver.update`, and what happens to a solver whose matrix changes without it."""
 
+import pickle
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -139,6 +141,8 @@ def test_the_usual_changes_ask_for_an_update(stored, change, m):
     CHANGES[change](A)
     with pytest.raises(ValueError, match=r"solver\.update\(A\)"):
         solver.solve(b)
+    with pytest.raises(ValueError, match=r"solver\.update\(A\)"):
+        pickle.dumps(solver)
     solver.update(A)
     assert_solves(solver, A, b)
 
