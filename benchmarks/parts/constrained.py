@@ -1,6 +1,6 @@
 """Time spcd.svm and spcd.optimize against their peers.
 
-    python -m parts.constrained [svm] [ball] [qp] [--only NAME ...]
+    python -m parts.constrained [svm] [ball] [qp] [--only NAME ...] [--variables N]
 
 Every time includes set-up. All three parts together take several minutes, nearly all in the peers.
 """
@@ -108,7 +108,7 @@ class Cone(NamedTuple):
     equalities: int
 
 
-def simplex_problem(kind: str, n: int = 5000) -> tuple[Any, np.ndarray]:
+def simplex_problem(kind: str, n: int) -> tuple[Any, np.ndarray]:
     """P and q, with hundreds or thousands of variables above zero at the solution."""
     rng = np.random.default_rng(0)
     if kind == "dense":  # a sample covariance
@@ -182,9 +182,9 @@ def clarabel_attempts(cone: Cone, value: float) -> Attempts:
         yield best_time(solve, budget=1.0)
 
 
-def qp_row(kind: str) -> list[Any]:
+def qp_row(kind: str, n: int) -> list[Any]:
     """Time each solver to a feasible point whose objective is within ACCURACY of the minimum."""
-    P, q = simplex_problem(kind)
+    P, q = simplex_problem(kind, n)
     best = solve_qp(P, q, rtol=1e-11, rng=1).x
     gradient = P @ best + q
     minimum = best @ (gradient + q) / 2
@@ -211,11 +211,11 @@ def qp_row(kind: str) -> list[Any]:
     return [kind, int(np.count_nonzero(best)), ours, osqp, osqp / ours, clarabel, clarabel / ours]
 
 
-def qp_part(kinds: list[str]) -> list[str]:
+def qp_part(kinds: list[str], n: int) -> list[str]:
     header = ["P", "nonzeros of x", "solve_qp, s", "OSQP, s", "speed-up", "Clarabel, s", "speed-up"]
     return [
-        markdown_table(header, map(qp_row, kinds)),
-        f"5,000 variables on the simplex, to a relative error of {ACCURACY:g} in the objective.",
+        markdown_table(header, [qp_row(kind, n) for kind in kinds]),
+        f"{n:,} variables on the simplex, to a relative error of {ACCURACY:g} in the objective.",
         *(f"Left out, {p}: it is not installed." for p in ("osqp", "clarabel") if not find_spec(p)),
     ]
 
@@ -224,7 +224,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="{svm,ball,qp}", help="default: all")
     parser.add_argument("--only", nargs="+", choices=SVM_SETS + QP_KINDS, help="rows to measure")
+    parser.add_argument("--variables", type=int, default=5000, help="of each quadratic program")
     arguments = parser.parse_args()
+    if arguments.variables < 50 or arguments.variables % 50:
+        parser.error("--variables must be a positive multiple of 50, the width of the grid")
 
     def chosen(names: list[str]) -> list[str]:
         return [name for name in names if name in (arguments.only or names)]
@@ -232,7 +235,7 @@ def main() -> None:
     parts = {
         "svm": lambda: svm_part(chosen(SVM_SETS)),
         "ball": ball_part,
-        "qp": lambda: qp_part(chosen(QP_KINDS)),
+        "qp": lambda: qp_part(chosen(QP_KINDS), arguments.variables),
     }
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"no part {', '.join(unknown)}; choose from {', '.join(parts)}")

@@ -47,6 +47,8 @@ def one_sweep(A: sp.csr_array) -> tuple[float, float, float]:
 def sweeps(loaders: Loaders) -> list[str]:
     """One symmetric sweep on each matrix with n > 10,000."""
     rows = [(s.name, *one_sweep(s.A)) for s in each(loaders, "sweeps") if s.b.size > LARGE]
+    if not rows:
+        raise Missing(f"no system has more than {LARGE:,} unknowns")
     means = [geometric_mean(row[k] for row in rows) for k in (1, 2, 3)]
     header = ["gain over PyAMG's sweep", "smooth", "M @ r", "set-up, in PyAMG's sweeps"]
     return [markdown_table(header, [*rows, ("geometric mean", *means)])]
@@ -90,9 +92,10 @@ def _with_sweeps(system: System) -> Answer:
 
 
 def preconditioners(loaders: Loaders) -> list[str]:
-    """SciPy's cg with Jacobi, IC(0) and the sweeps, and `cd_solve` alone."""
+    """SciPy's cg with Jacobi, IC(0) and the sweeps, and `sweep-cg` alone."""
     entrants = PEERS | {"sweeps": Peer("cg + SweepOperator", "method", _with_sweeps)}
-    peers = ready({name: entrants[name] for name in ("jacobi", "ic0", "sweeps", "spcd")}).values()
+    names = "jacobi", "ic0", "sweeps", "sweep-cg"
+    peers = ready({name: entrants[name] for name in names}).values()
     rows = {
         system.name: [measure(peer, system, budget=0.3) for peer in peers]
         for system in each(loaders, "preconditioners")
