@@ -1,6 +1,6 @@
 """The exchange of the few entries of a vector that other ranks' rows touch."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ class Halo:
         The first row of each rank, and the order of the matrix.
     owners : dict
         For each rank that owns ghosts, the slice of `ghosts` that it owns.
+    shared : ndarray
+        The local rows that are other ranks' ghosts, once for each such rank.
     """
 
     def __init__(self, group: Group, starts: Array, ghosts: Array) -> None:
@@ -28,34 +30,25 @@ class Halo:
         group.comm.Alltoall(wanted, offered)
         self.owners, self._readers = _slices(wanted), _slices(offered)
         asked = self.tell_owners([ghosts[part] for part in self.owners.values()])
-        self._shared = np.concatenate([ghosts[:0], *asked]) - starts[group.rank]
-        self._channels: dict[tuple[np.dtype, bool], tuple[Array, Array, list[Any]]] = {}
-
-    def rows_read(self) -> list[Array]:
-        """For each rank that has ghosts here, which local rows they are."""
-        return [self._shared[part] for part in self._readers.values()]
+        self.shared = np.concatenate([ghosts[:0], *asked]) - starts[group.rank]
+        self._channels: dict[np.dtype, tuple[Array, Array, list[Any]]] = {}
 
     def tell_owners(self, messages: Sequence[Any]) -> list[Any]:
         """Send an object to each of `owners`. Return those that this rank was sent."""
-        return self._tell(messages, self.owners, self._readers)
-
-    def tell_readers(self, messages: Sequence[Any]) -> list[Any]:
-        """The same in the other direction, in the order of `rows_read`."""
-        return self._tell(messages, self._readers, self.owners)
-
-    def _tell(
-        self, messages: Sequence[Any], to: Iterable[int], senders: Iterable[int]
-    ) -> list[Any]:
         comm = self.group.comm
-        sends = [comm.isend(sent, rank) for sent, rank in zip(messages, to, strict=True)]
-        received = [comm.recv(source=rank) for rank in senders]
+        sends = [comm.isend(sent, rank) for sent, rank in zip(messages, self.owners, strict=True)]
+        received = [comm.recv(source=rank) for rank in self._readers]
         MPI.Request.Waitall(sends)
         return received
 
-    def start(self, v: Array) -> None:
-        """Begin to exchange entries of the vector whose part here is v."""
+    def send(self, values: Array) -> None:
+        """Begin to exchange entries of the vector that has these values in the `shared` rows."""
         self.group.count_product()
-        self._start(v.take(self._shared), False)
+        if values.dtype not in self._channels:
+            self._channels[values.dtype] = self._open(values.dtype)
+        outgoing, _, requests = self._channel = self._channels[values.dtype]
+        outgoing[:] = values
+        MPI.Prequest.Startall(requests)
 
     def finish(self) -> Array:
         """The vector's entries at `ghosts`, in a buffer that the next exchange overwrites."""
@@ -63,33 +56,16 @@ class Halo:
         MPI.Request.Waitall(requests)
         return incoming
 
-    def fetch(self, v: Array) -> Array:
-        """A copy of the entries at `ghosts`."""
-        self.start(v)
+    def exchange(self, values: Array) -> Array:
+        """`send`, and a copy of what `finish` gives."""
+        self.send(values)
         return self.finish().copy()
 
-    def add_to_owners(self, values: Array, v: Array) -> None:
-        """Add a value for each ghost to the vector whose part here is v."""
-        self._start(values, True)
-        np.add.at(v, self._shared, self.finish())
-
-    def _start(self, values: Array, to_owners: bool) -> None:
-        key = values.dtype, to_owners
-        if key not in self._channels:
-            self._channels[key] = self._open(*key)
-        outgoing, _, requests = self._channel = self._channels[key]
-        outgoing[:] = values
-        MPI.Prequest.Startall(requests)
-
-    def _open(self, dtype: np.dtype, to_owners: bool) -> tuple[Array, Array, list[Any]]:
+    def _open(self, dtype: np.dtype) -> tuple[Array, Array, list[Any]]:
         comm = self.group.comm
-        ends = [
-            (np.empty(len(self._shared), dtype), self._readers),
-            (np.empty(len(self.ghosts), dtype), self.owners),
-        ]
-        (outgoing, to), (incoming, senders) = reversed(ends) if to_owners else ends
-        requests = [comm.Recv_init(incoming[part], rank) for rank, part in senders.items()]
-        requests += [comm.Send_init(outgoing[part], rank) for rank, part in to.items()]
+        outgoing, incoming = np.empty(len(self.shared), dtype), np.empty(len(self.ghosts), dtype)
+        requests = [comm.Recv_init(incoming[part], rank) for rank, part in self.owners.items()]
+        requests += [comm.Send_init(outgoing[part], rank) for rank, part in self._readers.items()]
         self.group.requests += requests
         return outgoing, incoming, requests
 

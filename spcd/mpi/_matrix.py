@@ -1,14 +1,20 @@
 """A sparse matrix whose rows are spread over ranks, as the serial methods and driver see it."""
 
+import functools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._kernels import split
+from .._kernels.product import Product
+from .._kernels.sweeps.border import BorderedProduct
 from .._system import EntryMatrix, Form, SparseMatrix, arguments
 from .._types import Array
+from ._coupling import Coupling, Link, unchanged
 from ._group import MPI, Group, T
 from ._halo import Halo
 
@@ -24,16 +30,15 @@ class DistributedMatrix(EntryMatrix):
         The first of the rows.
     block : SparseMatrix
         The square part of the rows, in this rank's own columns.
-    border : ndarray
-        The local rows with entries in other ranks' columns.
-    coupling : csr_array
-        Those entries: a row for each of `border`, and a column for each of the halo's ghosts.
+    coupling : Coupling
+        The rest of them.
     """
 
     form = Form.SPARSE
 
-    def __init__(self, halo: Halo, block: SparseMatrix, border: Array, coupling: Any) -> None:
-        self.halo, self.block, self.border, self.coupling = halo, block, border, coupling
+    def __init__(self, block: SparseMatrix, coupling: Coupling) -> None:
+        self.block, self.coupling = block, coupling
+        self.halo = halo = coupling.halo
         self.group = halo.group
         self.n, self.n_total = block.n, int(halo.starts[-1])
         self.dtype, self.diagonal, self.entries = block.dtype, block.diagonal, block.entries
@@ -44,15 +49,24 @@ class DistributedMatrix(EntryMatrix):
     def from_rows(cls, group: Group, starts: Array, rows: Any, dtype: np.dtype) -> Self:
         """Split this rank's checked CSR rows, which begin at row ``starts[group.rank]``."""
         ends = map(int, starts[group.rank : group.rank + 2])
-        ghosts, block, border, coupling = group.each(_split, rows, *ends, dtype)
-        return cls(Halo(group, starts, ghosts), block, border, coupling)
+        block, ghosts, border, entries = group.each(_split, rows, *ends, dtype)
+        return cls(block, Coupling(Halo(group, starts, ghosts), border, entries))
 
     def multiply(self, x: Array) -> Array:
         x = x.astype(arguments.double_type(x.dtype), copy=False)
-        self.halo.start(x)
+        self.halo.send(x.take(self.halo.shared))
         y = self.block.multiply(x)
-        y[self.border] += self.coupling @ self.halo.finish()
+        y[self.coupling.border] += self.coupling.entries @ self.halo.finish()
         return y
+
+    def product(self, dtype: np.dtype) -> Product:
+        if dtype.kind != self.dtype.kind:
+            return super().product(dtype)
+        return BorderedProduct(self.block.product(dtype), self._link.border())
+
+    @functools.cached_property
+    def _link(self) -> Link:
+        return Link(self.coupling, unchanged)
 
     def whole_norm(self, part: float) -> float:
         return self.group.norm(part)
@@ -82,19 +96,16 @@ class DistributedMatrix(EntryMatrix):
             if 0 <= j - self.begin < self.n:
                 value = self.block.entry(row, j - self.begin)
             else:
-                rows, columns, data = self.outer_entries()
+                rows, columns, data = self.coupling.coordinates()
                 value = data[(rows == row) & (self.halo.ghosts[columns] == j)].sum()
         return self._first_given(value)
 
-    def outer_entries(self) -> tuple[Array, Array, Array]:
-        """The local row, the place among the ghosts, and the value of each entry of `coupling`."""
-        C = self.coupling
-        return self.border.repeat(np.diff(C.indptr)), C.indices, C.data
-
     def unequal_pair(self) -> tuple[int, int] | None:
-        rows, columns, data = self.outer_entries()
-        root = np.sqrt(np.abs(self.diagonal), dtype=float)
-        scale = np.maximum(root[rows] * self.halo.fetch(root)[columns], np.abs(data))
+        rows, columns, data = self.coupling.coordinates()
+        own, shared = (
+            np.sqrt(abs(self.diagonal[k]), dtype=float) for k in (rows, self.halo.shared)
+        )
+        scale = np.maximum(own * self.halo.exchange(shared)[columns], np.abs(data))
         with np.errstate(over="ignore"):
             unequal = np.abs(data - self._mirror_images().conj()) > self.rounding * scale
         pair = self.block.unequal_pair()
@@ -105,8 +116,8 @@ class DistributedMatrix(EntryMatrix):
         return self._first_given(pair)
 
     def _mirror_images(self) -> Array:
-        """A[j, i] for each entry A[i, j] of `coupling`."""
-        rows, columns, data = self.outer_entries()
+        """A[j, i] for each entry A[i, j] of the coupling."""
+        rows, columns, data = self.coupling.coordinates()
         ghosts = self.halo.ghosts
         order = np.argsort(columns)
         cuts = np.searchsorted(columns[order], [part.stop for part in self.halo.owners.values()])
@@ -116,31 +127,37 @@ class DistributedMatrix(EntryMatrix):
         keys = rows * len(ghosts) + columns  # They rise, as the rows are sorted.
         images = np.zeros_like(data)
         for own, other, values in self.halo.tell_owners(messages):
-            known, place = look_up(ghosts, other)
-            stored, k = look_up(keys, (own[known] - self.begin) * len(ghosts) + place)
+            known, place = _look_up(ghosts, other)
+            stored, k = _look_up(keys, (own[known] - self.begin) * len(ghosts) + place)
             images[k] = values[known][stored]
         return images
 
     def triangles(self) -> Array:
         weights = self.block.triangles()
-        rows, columns, data = self.outer_entries()
+        rows, columns, data = self.coupling.coordinates()
         after = (self.halo.ghosts[columns] > self.begin).astype(np.intp)
         np.add.at(weights, (after, rows), np.abs(data))
         return weights
 
+    def fixed_rows(self) -> Array | None:
+        # A row that is fixed is so within its block, whose checks have looked for those.
+        certificate = self.block.certificate
+        possible = self.n and not (certificate and certificate.fixed_rows is None)
+        return super().fixed_rows() if self.group.sum(np.array([possible], float))[0] else None
+
     def scaled(self, factor: float) -> Self:
         block = self.group.each(self.block.scaled, factor)
-        return type(self)(self.halo, block, self.border, self.coupling * factor)
+        return type(self)(block, replace(self.coupling, entries=self.coupling.entries * factor))
 
     def detached(self, rows: Array) -> Self:
-        own, columns, _ = self.outer_entries()
-        coupling = self.coupling.copy()
-        coupling.data[rows[own] | self.halo.fetch(rows)[columns]] = 0
+        own, columns, _ = self.coupling.coordinates()
+        entries = self.coupling.entries.copy()
+        entries.data[rows[own] | self.halo.exchange(rows[self.halo.shared])[columns]] = 0
         block = self.group.each(self.block.detached, rows)
-        return type(self)(self.halo, block, self.border, coupling)
+        return type(self)(block, replace(self.coupling, entries=entries))
 
 
-def look_up(rising: Array, values: Array) -> tuple[Array, Array]:
+def _look_up(rising: Array, values: Array) -> tuple[Array, Array]:
     """Which of the values the array holds, and where it holds those."""
     places = np.searchsorted(rising, values)
     found = places < np.searchsorted(rising, values, side="right")
@@ -149,15 +166,22 @@ def look_up(rising: Array, values: Array) -> tuple[Array, Array]:
 
 def _split(
     rows: Any, begin: int, end: int, dtype: np.dtype
-) -> tuple[Array, SparseMatrix, Array, Any]:
-    """The ghosts, and the arguments of `DistributedMatrix` after the halo."""
+) -> tuple[SparseMatrix, Array, Array, Any]:
+    """The block, the ghosts, the border rows, and their entries in the ghosts' columns."""
+    indptr, indices, n = rows.indptr, rows.indices, end - begin
     data = rows.data.astype(dtype, copy=False) if len(rows.data) else np.empty(0, dtype)
-    rows = sp.csr_array((data, rows.indices, rows.indptr), shape=rows.shape)
-    block = SparseMatrix(rows[:, begin:end])
-    outer = np.flatnonzero((rows.indices < begin) | (rows.indices >= end))
-    ghosts, columns = np.unique(rows.indices[outer].astype(np.int64), return_inverse=True)
-    row_of = np.searchsorted(rows.indptr, outer, side="right") - 1
-    border, indptr = np.unique(row_of, return_index=True)
-    arrays = data[outer], columns, np.append(indptr, len(outer))
-    coupling = sp.csr_array(arrays, shape=(len(border), len(ghosts)))
-    return ghosts, block, border, coupling
+    border = split.border_rows(indptr, indices, begin, end)
+    part = rows[border]
+    outer = (part.indices < begin) | (part.indices >= end)
+    ghosts, columns = np.unique(part.indices[outer].astype(np.int64), return_inverse=True)
+    values = part.data[outer].astype(dtype) if len(border) else np.empty(0, dtype)
+    arrays = values, columns, np.append(0, np.cumsum(outer))[part.indptr]
+    entries = sp.csr_array(arrays, shape=(len(border), len(ghosts)))
+    if begin or len(border):
+        size = len(data) - entries.nnz
+        own = np.empty_like(indptr), np.empty(size, indices.dtype), np.empty(size, dtype)
+        split.own_columns(indptr, indices, data, begin, end, border, *own)
+        indptr, indices, data = own
+    if max(n, len(data)) < 2**31:  # Only the global numbers may have needed 64 bits.
+        indptr, indices = np.asarray(indptr, np.int32), np.asarray(indices, np.int32)
+    return SparseMatrix(sp.csr_array((data, indices, indptr), (n, n))), ghosts, border, entries

@@ -35,6 +35,7 @@ def solve(
     omega: float | None = None,
     rng: Any = None,
     workers: int = 1,
+    near_null: ArrayLike | None = None,
     history: bool = False,
 ) -> SolveResult:
     """Solve ``A x = b`` together with the other ranks, and give a full result.
@@ -43,6 +44,8 @@ def solve(
     ----------
     A_rows, b_rows, x0, comm, method, rtol, atol, maxiter, M, callback, omega, rng, workers
         As for `cd_solve`.
+    near_null : array_like, optional
+        Likewise.
     history : bool, optional
         Record the norm of the whole residual after each iteration.
 
@@ -65,17 +68,21 @@ def solve(
         rows = group.each(_input.checked_rows, A_rows)
         n, n_total = rows.shape
         B = group.each(arguments.right_hand_sides, b_rows, n, rows.dtype)
-        options = group.each(_options, n, M, omega, workers)
+        options = group.each(_options, n, M, omega, workers, near_null)
         name = group.each(_name, method, options)
         settings = group.each(
             Settings.checked, n_total, rtol, atol, maxiter, callback, rng, history
         )
         starts, A_type, x_type, k = _input.partition(group, rows, B)
+        hint = options.near_null
         _input.agree(
             group,
+            **{"the number of columns of near_null": 0 if hint is None else hint.shape[1]},
             **{"the presence of M": M is not None, "omega": options.omega, "method": name},
             **{key: getattr(settings, key) for key in ("rtol", "atol", "maxiter", "history")},
         )
+        if hint is not None:
+            options.near_null = group.each(arguments.near_null_vectors, hint, n, A_type)
         B = B.astype(x_type, copy=False) if n else np.empty((0, k), x_type)
         X0 = group.each(_guesses, x0, B, options)
         guessed, watched = group.sum(np.array([X0 is not None, callback is not None], float))
@@ -89,12 +96,14 @@ def solve(
         return drive(Plan(A, name, options, _methods.SPECS), B, X0, settings)
 
 
-def _options(n: int, M: Any, omega: Any, workers: Any) -> Options:
+def _options(n: int, M: Any, omega: Any, workers: Any, near_null: Any) -> Options:
     local = None if M is None else as_matrix(M, "M")
     if local is not None and local.n != n:
         raise ValueError(f"M has order {local.n}, but this rank holds {n} rows of A")
     omega = None if omega is None else arguments.relaxation(omega)
-    return Options(local, omega, workers=arguments.worker_count(workers))
+    if near_null is not None:  # Its type is judged once that of the whole A is known.
+        near_null = arguments.near_null_vectors(near_null, n, np.dtype(complex))
+    return Options(local, omega, workers=arguments.worker_count(workers), near_null=near_null)
 
 
 def _name(method: Any, options: Options) -> str:
@@ -131,6 +140,7 @@ def cd_solve(
     omega: float | None = None,
     rng: Any = None,
     workers: int = 1,
+    near_null: ArrayLike | None = None,
 ) -> tuple[Array, int]:
     """Solve ``A x = b`` together with the other ranks. Every rank of `comm` must call this.
 
@@ -145,9 +155,10 @@ def cd_solve(
         The same rows of the starting guess; zero by default.
     comm : mpi4py.MPI.Intracomm, optional
         By default ``COMM_WORLD``. The solve sends its messages on a copy.
-    method : {"auto", "sweep-cg", "cg", "arcsine"}, optional
-        ``"sweep-cg"`` is CG with each rank's sweeps, over its rows and halo, as preconditioner.
-        ``"auto"`` means that, or ``"cg"`` if M is given or A fails the checks for sweeps.
+    method : {"auto", "sweep-cg", "multilevel", "cg", "arcsine"}, optional
+        ``"sweep-cg"`` is CG on each rank's sweeps over its own rows. ``"multilevel"`` adds a
+        hierarchy of groups, so that its iterations hardly grow with A or with the ranks.
+        ``"auto"`` chooses between them, or means ``"cg"`` if M is given or A fails their checks.
         ``"arcsine"`` takes more iterations, but only O(log k) global sums in k of them.
     rtol, atol, maxiter, omega
         As for `spcd.cd_solve`, and the same on every rank. Norms are of the whole vectors.
@@ -160,6 +171,9 @@ def cd_solve(
         Checked, for likeness with `spcd.cd_solve`. These methods draw no random numbers.
     workers : int, optional
         The most threads for this rank to use.
+    near_null : array_like, shape (n_local, k), optional
+        This rank's rows of vectors of low energy, for ``"multilevel"``; a hint to ``"auto"``.
+        Rigid-body modes should turn about one point on all ranks.
 
     Returns
     -------
@@ -202,6 +216,7 @@ def cd_solve(
         maxiter=maxiter,
         callback=callback,
         rng=rng,
+        near_null=near_null,
         **shared,
     )
     if result.info < 0:

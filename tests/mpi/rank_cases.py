@@ -9,9 +9,10 @@ import signal
 import sys
 import tracemalloc
 import warnings
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
+import meshes
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
@@ -66,7 +67,7 @@ SYSTEMS = {
     "float32 duplicates": (duplicated(np.float32([1] + 9 * [5e-8])), B),
     "zero b": (GRID, 0 * B),
 }
-METHODS = ("auto", "cg", "arcsine")
+METHODS = ("auto", "multilevel", "cg", "arcsine")
 # The first row of each rank, by the number of ranks.
 SPLITS = {
     "uneven": {1: [0], 2: [0, 41], 3: [0, 1, 6]},
@@ -74,6 +75,62 @@ SPLITS = {
     "empty later": {1: [0], 2: [0, N], 3: [0, 20, 20]},
 }
 NONSYMMETRIC = changed(((0, N - 1), 0.01))
+
+
+def banded_shuffle(A, width):
+    """The rows in random order within each stretch of `width`, so that few entries cross ranks."""
+    n = A.shape[0]
+    order = np.argsort(np.arange(n) // width + np.random.default_rng(0).random(n))
+    return sp.csr_array(A[order][:, order]).sorted_indices()
+
+
+def with_modes(shape):
+    A, points = meshes.truss(shape)
+    return A, spcd.rigid_body_modes(points)
+
+
+def gauged(signs):
+    return meshes.turned(meshes.rough_grid(70, 100), np.random.default_rng(0).choice(signs, 70**2))
+
+
+def normalised():
+    A = meshes.rough_grid(70, 100)
+    return meshes.turned(A, A.diagonal() ** -0.5), A.diagonal() ** 0.5
+
+
+# Systems with several shared levels. Each gives A, or A and its vectors of low energy.
+LARGE = {
+    "cube": lambda: sp.csr_array(spcd.gallery.poisson((24, 24, 24))),
+    "contrast": lambda: meshes.rough_grid(100),
+    "singular": lambda: meshes.rough_grid(70, 100, ground=0),
+    "chains": lambda: meshes.roads(100),
+    "renumbered": lambda: banded_shuffle(meshes.rough_grid(162, 10), 162 * 27),
+    "signs": lambda: gauged([-1.0, 1.0]),
+    "phases": lambda: gauged([1, 1j, -1]),
+    "one vector": normalised,
+    "plate": lambda: with_modes((61, 41)),
+    "solid": lambda: with_modes((21, 7, 7)),
+}
+
+
+@cache
+def large(name):
+    """A, b and `near_null`."""
+    made = LARGE[name]()
+    A, near_null = made if isinstance(made, tuple) else (made, None)
+    return A, A @ np.random.default_rng(0).random(A.shape[0]), near_null
+
+
+def solve_large(comm, name, method):
+    A, b, near_null = large(name)
+    if near_null is not None:
+        near_null = None if method == "sweep-cg" else near_null[own_rows(comm, len(b))]
+    return solve(comm, A, b, method=method, near_null=near_null)
+
+
+def expander():
+    A = meshes.expander(20_000)
+    return A, A @ np.random.default_rng(0).random(A.shape[0])
 
 
 def own_rows(comm, n=N, split=None):
@@ -115,6 +172,19 @@ def with_M(comm, method, act):
     return solve(comm, A, np.arange(400.0), method=method, M=M)
 
 
+def interrupted(comm, method):
+    """The last rank gets Ctrl-C during one of the sums that a compiled iteration waits for."""
+    act = on_call(
+        70 if comm.rank == comm.size - 1 else 0, lambda: signal.raise_signal(signal.SIGINT)
+    )
+
+    class Interrupting(type(comm)):
+        def Allreduce(self, *arguments):
+            return super().Allreduce(*act(arguments))
+
+    return solve(Interrupting(comm), *large("contrast")[:2], method=method)
+
+
 def with_callback(error):
     return lambda A, b: {"callback": on_call(3, partial(fail, error))}
 
@@ -145,6 +215,8 @@ BAD = {
     "large M": (lambda A, b: {"M": np.eye(50)}, ValueError, "M has order 50"),
     "serial method": (lambda A, b: {"method": "greedy"}, ValueError, "does not run on MPI"),
     "idle omega": (lambda A, b: {"method": "cg", "omega": 1.2}, ValueError, "cannot use omega"),
+    "short near_null": (lambda A, b: {"near_null": b[1:]}, ValueError, "near_null has shape"),
+    "idle near_null": (lambda A, b: {"method": "cg", "near_null": b}, ValueError, "cannot use"),
     "negative rtol": (lambda A, b: {"rtol": -1}, ValueError, "rtol"),
     "callback": (with_callback(OSError("disk full")), OSError, "disk full"),
     "unpicklable": (with_callback(local_error()), KeyError, "from the callback"),
@@ -155,6 +227,7 @@ DISAGREEING = {
     "maxiter": lambda A, b: {"maxiter": 3},
     "method": lambda A, b: {"method": "arcsine"},
     "presence of M": lambda A, b: {"M": np.eye(len(b))},
+    "columns of near_null": lambda A, b: {"near_null": b},
     "columns of b": lambda A, b: {"b_rows": np.column_stack([b, b])},
 }
 
@@ -231,6 +304,11 @@ def cases():
         yield ("M", method), partial(jacobi, method=method)
         yield ("M fails", method), partial(with_M, method=method, act=lambda: 1 / 0)
         yield ("Ctrl-C", method), partial(with_M, method=method, act=interrupt)
+    for method in ("sweep-cg", "multilevel"):
+        yield ("Ctrl-C", method), partial(interrupted, method=method)
+        for name in LARGE:
+            yield ("large", name, method), partial(solve_large, name=name, method=method)
+    yield "expander", lambda comm: solve(comm, *expander(), method="multilevel")
     for method, maxiter in (("auto", 10), ("auto", 20), ("arcsine", 60), ("arcsine", 260)):
         yield ("sums", method, maxiter), partial(counted_sums, method=method, maxiter=maxiter)
     for name, (last, _, _) in BAD.items():

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from mpi import rank_cases
-from mpi.rank_cases import BAD, DISAGREEING, GRID, METHODS, RTOL, SPLITS, SYSTEMS, B, N
+from mpi.rank_cases import BAD, DISAGREEING, GRID, LARGE, METHODS, RTOL, SPLITS, SYSTEMS, B, N
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import cg
 from support import ROOT, absent, need, relative_residual
@@ -36,6 +36,7 @@ def mpiexec(size, script, *arguments, cwd):
         "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
         "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "16",
         "OPENBLAS_NUM_THREADS": "1",
+        "PYTHONPATH": os.pathsep.join(filter(None, [os.getenv("PYTHONPATH"), str(ROOT / "tests")])),
     }
     command = [launcher, "-n", str(size), sys.executable, "-m", "mpi4py", script, *arguments]
     streams = {"stdin": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
@@ -141,21 +142,37 @@ def test_iterates_are_the_serial_ones(ranks, method):
     assert ranks.assert_solved(("M", method), A).nit == serial.nit
 
 
-@pytest.mark.parametrize(("name", "ghost_share"), [("banded", 1), ("scattered", 0)])
-def test_preconditioner_is_each_ranks_ssor(ranks, name, ghost_share):
-    """The sweeps take in a thin halo, with a third of the owner's share, but not a thick one."""
-    A, M = getattr(rank_cases, name)().toarray(), np.zeros((N, N), complex)
+@pytest.mark.parametrize("name", ["banded", "scattered"])
+def test_preconditioner_is_each_ranks_ssor(ranks, name):
+    A = getattr(rank_cases, name)().toarray()
     owner = np.searchsorted(N * np.arange(ranks.size) // ranks.size, np.arange(N), side="right")
-    own = np.equal.outer(np.unique(owner), owner)
-    shares = np.where(own, 3, ghost_share * (own @ abs(A) > 0))
-    for weights in np.sqrt(shares / shares.sum(axis=0)):
-        place, w = np.ix_(weights > 0, weights > 0), weights[weights > 0]
-        E = np.diag(A[place].diagonal() / 1.3)
-        lower = E + np.tril(A[place], -1)
-        M[place] += np.outer(w, w) * np.linalg.inv(lower @ np.linalg.solve(E, lower.conj().T))
+    E = np.diag(A.diagonal() / 1.3)
+    lower = E + np.tril(A * np.equal.outer(owner, owner), -1)
+    M = np.linalg.inv(lower @ np.linalg.solve(E, lower.conj().T))
     x, result = ranks.result(("omega", name))
     assert result.omega == 1.3
     assert_allclose(x, cg(A, B + 0j, rtol=0, maxiter=2, M=M)[0], atol=1e-12)
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_multilevel_keeps_its_serial_pace(ranks, name):
+    A, b, near_null = rank_cases.large(name)
+    serial = spcd.Solver(A, "multilevel", near_null=near_null).solve(b, rtol=RTOL)
+    result = ranks.assert_solved(("large", name, "multilevel"), A, b)
+    assert "ends after" not in result.message
+    assert result.nit <= 1.5 * serial.nit
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_sweeps_in_every_layout(ranks, name):
+    A, b, _ = rank_cases.large(name)
+    serial = spcd.Solver(A, "sweep-cg").solve(b, rtol=RTOL)
+    assert ranks.assert_solved(("large", name, "sweep-cg"), A, b).nit <= 2 * serial.nit
+
+
+def test_levels_that_do_not_shrink_are_not_gathered(ranks):
+    result = ranks.assert_solved("expander", *rank_cases.expander())
+    assert "ends after 1 level" in result.message
 
 
 def test_counts_of_sums(ranks):
@@ -164,7 +181,9 @@ def test_counts_of_sums(ranks):
         assert nit == many
         return after["Allreduce"] - before["Allreduce"], after["Iallreduce"] - before["Iallreduce"]
 
-    assert growth("auto", 10, 20) == (20, 0)
+    blocking, unawaited = growth("auto", 10, 20)
+    assert 20 <= blocking <= 22  # Two an iteration, and a few measurements of the residual.
+    assert unawaited == 0
     # The paper's updates come after 68, 110 and 178 steps of the sequence.
     blocking, unawaited = growth("arcsine", 60, 260)
     assert blocking == 3
@@ -201,6 +220,11 @@ def test_failure_in_mid_solve_reaches_all(ranks, method):
     ranks.assert_raised(("Ctrl-C", method), KeyboardInterrupt)
 
 
+@pytest.mark.parametrize("method", ["sweep-cg", "multilevel"])
+def test_interrupt_inside_a_kernel_reaches_all(ranks, method):
+    ranks.assert_raised(("Ctrl-C", method), KeyboardInterrupt)
+
+
 def test_one_callback_stops_all(ranks):
     x, result = ranks.result("stop")
     assert (result.status, result.nit) == (Status.STOPPED, 3)
@@ -210,7 +234,7 @@ def test_one_callback_stops_all(ranks):
 def test_auto_solves_what_plain_cg_does(ranks):
     result = ranks.assert_solved("nonsymmetric", rank_cases.NONSYMMETRIC, warning="not symmetric")
     assert result.method == "cg"
-    ranks.assert_solved("indefinite", GRID - 1.7 * sp.eye_array(N))
+    ranks.assert_solved("indefinite", GRID - 1.7 * sp.eye_array(N), warning="broke down")
 
 
 @pytest.mark.parametrize("name", ["mixed", "dense rows"])
