@@ -66,6 +66,13 @@ PACK_INLINE double pack_lane(pack a, int i)
 #endif
 #endif
 
+/* A loop of constant length, whose arrays are to stay in registers. */
+#ifdef __GNUC__
+#define UNROLLED(i, n) _Pragma("GCC unroll 8") for (int i = 0; i < (n); i++)
+#else
+#define UNROLLED(i, n) for (int i = 0; i < (n); i++)
+#endif
+
 /* Memory */
 
 PACK_INLINE pack pack_fill(double x)
@@ -165,6 +172,28 @@ PACK_INLINE pack pack_fold(pack a, int count)
     if (count == 1) a = (pack){pack_lane(a, 0) + pack_lane(a, 1)};
 #endif
     return a;
+}
+
+/* Lane i of the result is the sum of the lanes of a[i]. */
+PACK_INLINE pack pack_sums(const pack a[PACK])
+{
+#if PACK == 8
+    pack twos[4], fours[2];
+    UNROLLED(i, 4) twos[i] = pack_add(_mm512_unpacklo_pd(a[2 * i], a[2 * i + 1]),
+                                      _mm512_unpackhi_pd(a[2 * i], a[2 * i + 1]));
+#define HALVES(a, b) pack_add(_mm512_shuffle_f64x2(a, b, 0x88), _mm512_shuffle_f64x2(a, b, 0xDD))
+    UNROLLED(i, 2) fours[i] = HALVES(twos[2 * i], twos[2 * i + 1]);
+    return HALVES(fours[0], fours[1]);
+#undef HALVES
+#elif PACK == 4
+    pack low = _mm256_hadd_pd(a[0], a[1]), high = _mm256_hadd_pd(a[2], a[3]);
+    return pack_add(_mm256_permute2f128_pd(low, high, 0x21), _mm256_blend_pd(low, high, 0xC));
+#else
+#define LANE(i) pack_lane(pack_fold(a[i], 1), 0)
+    pack sums = PACK_OF(LANE);
+#undef LANE
+    return sums;
+#endif
 }
 
 #if PACK == 8

@@ -81,6 +81,15 @@ def lower(factor, n):
             panel = values[begin : begin + height * width].reshape(width, height).T
             L[np.ix_(rows, rows[:width])] = np.tril(panel)
         return np.tril(L, -1) + np.diag(1 / L.diagonal())
+    if hasattr(analysis, "strips"):
+        L = np.zeros((8 * len(analysis.strips),) * 2)
+        for s, (first, origin) in enumerate(analysis.strips):
+            rows, begin = slice(8 * s, 8 * s + 8), first // 8 * 8
+            strip = values[8 * (origin + begin) : 8 * (origin + rows.stop)].reshape(-1, 8).T
+            L[rows, begin : rows.stop] = strip
+            square = L[rows, rows][: n - 8 * s, : n - 8 * s]
+            square[:] = (np.tril(square, -1) + np.eye(len(square))) / square.diagonal()
+        return L[:n, :n]
     if hasattr(analysis, "first"):
         L[np.tril(np.arange(n) >= analysis.first[:, None])] = values
     else:

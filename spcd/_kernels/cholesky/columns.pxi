@@ -94,60 +94,36 @@ cdef void solve_columns(Columns L, const scalar* values, scalar* x, sides* _) no
             own[c] = t[c]
 
 
-cdef void solve_by_type(Columns L, void* x, sides* kind) noexcept nogil:
-    if L.imaginary:
-        solve_columns(L, <const double complex*>L.values, <double complex*>x, kind)
-    else:
-        solve_columns(L, <const double*>L.values, <double*>x, kind)
-
-
 @cython.final
-cdef class Columns(Product):
-    """The solve with a factor in compressed columns. `rows` and `values` start as 0."""
+cdef class Columns(Triangular):
+    """A factor in compressed columns. `rows` and `values` start as 0."""
 
-    cdef Py_ssize_t n
     cdef const int32_t* order
     cdef const int32_t* parent
     cdef const int64_t* start
     cdef int32_t* rows
-    cdef void* values
-    cdef bint imaginary
-    cdef object arrays
 
     def __init__(self, order, parent, start, rows, values):
         self.arrays = order, parent, start, rows, values
         self.n, self.imaginary = len(order), values.itemsize == 16
         self.order, self.parent = <int32_t*>address(order), <int32_t*>address(parent)
         self.start, self.rows = <int64_t*>address(start), <int32_t*>address(rows)
-        self.values = address(values)
+        self.values, self.interval = address(values), 2e7
+        self.fill_space = self.n * (sizeof(Column) + 2 * sizeof(int32_t) + values.itemsize)
 
-    def factorise(self, rows, diagonal, double lower, double upper, report):
-        """Fill in the values. Return how many pivots were null, and the row that failed or −1."""
-        cdef Source A = new_source(rows, diagonal, lower, upper)
-        cdef Pulse pulse = new_pulse(2e7, report)
-        space = np.empty((4 + self.imaginary) * self.n)
-        cdef double* u = <double*>address(space)
-        cdef Column* columns = <Column*>(u + (self.n << self.imaginary))
-        with nogil:
-            if self.imaginary:
-                fill_columns(self, <double complex*>self.values, &A, <double complex*>u, columns,
-                             &pulse)
-            else:
-                fill_columns(self, <double*>self.values, &A, u, columns, &pulse)
-        return A.replaced, A.failed
+    cdef int fill(self, Source* A, void* space, Pulse* pulse) except -1 nogil:
+        cdef Column* columns = <Column*>(<double*>space + (self.n << self.imaginary))
+        if self.imaginary:
+            return fill_columns(self, <double complex*>self.values, A, <double complex*>space,
+                                columns, pulse)
+        return fill_columns(self, <double*>self.values, A, <double*>space, columns, pulse)
 
-    cdef int apply(self, Team team, const void* x, void* y) except -1 nogil:
-        if x != y:
-            memcpy(y, x, self.n * sizeof(double) << self.imaginary)
-        solve_by_type(self, y, <One*>NULL)
-        return 0
-
-    def solve_in_place(self, X):
-        """Overwrite a vector, or the BLOCK columns of an array in C order, with the solution."""
-        cdef void* x = address(X)
-        cdef bint block = X.ndim == 2
-        with nogil:
-            if block:
-                solve_by_type(self, x, <Block*>NULL)
-            else:
-                solve_by_type(self, x, <One*>NULL)
+    cdef void solve(self, void* x, void* space, bint block) noexcept nogil:
+        if self.imaginary and block:
+            solve_columns(self, <double complex*>self.values, <double complex*>x, <Block*>NULL)
+        elif self.imaginary:
+            solve_columns(self, <double complex*>self.values, <double complex*>x, <One*>NULL)
+        elif block:
+            solve_columns(self, <double*>self.values, <double*>x, <Block*>NULL)
+        else:
+            solve_columns(self, <double*>self.values, <double*>x, <One*>NULL)

@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from ..buffers cimport address
-from .shapes cimport Panel, column_flops
+from .shapes cimport SIDE, Strip
 
 
 def measure(indptr, indices, order_array):
@@ -47,42 +47,26 @@ def measure(indptr, indices, order_array):
     return result, entries, flops
 
 
-def panels(first_array, int shift):
-    """Cover an envelope with panels of 2**shift columns.
-
-    Return them, the numbers of row indices and of values that they take, and their flops.
-    """
+def strips(first_array):
+    """Cover an envelope with strips. Return them, their squares, and the products of two such."""
     cdef const int32_t* first = <int32_t*>address(first_array)
-    cdef Py_ssize_t n = len(first_array), i, widest = 1 << shift, count = (n + widest - 1) >> shift
-    cdef int64_t rows = 0, values = 0, height = 0, width
-    cdef double flops = 0
-    table = np.zeros((count, 4), np.int64)
-    cdef Panel* panel = <Panel*>address(table)
-    for i in range(n):
-        panel[first[i] >> shift].height += 1
-    for i in range(count):
-        height, width = height + panel[i].height, min(widest, n - i * widest)
-        panel[i] = Panel(rows, values, height, width)
-        rows, values = rows + height, values + height * width
-        flops += column_flops(width, height - width)
-        height -= width
-    return table, rows, values, flops
-
-
-def panel_rows(first_array, order_array, table, int shift, Py_ssize_t size):
-    """List the rows of each of those panels."""
-    cdef const int32_t* first = <int32_t*>address(first_array)
-    cdef const int32_t* order = NULL if order_array is None else <int32_t*>address(order_array)
-    cdef Py_ssize_t i, s, n = len(first_array)
-    result, ends = np.empty(size, np.int32), table[:, 0].copy()
-    cdef int32_t* rows = <int32_t*>address(result)
-    cdef int64_t* end = <int64_t*>address(ends)
-    with nogil:
-        for i in range(n):
-            for s in range(first[i] >> shift, (i >> shift) + 1):
-                rows[end[s]] = order[i] if order else i
-                end[s] += 1
-    return result
+    cdef Py_ssize_t n = len(first_array), count = (n + SIDE - 1) // SIDE, s, i
+    cdef int64_t least, squares = 0, height = 0
+    cdef double products = 0
+    table = np.empty((count, 2), np.int64)
+    cdef Strip* strip = <Strip*>address(table)
+    for s in range(count):
+        least = s * SIDE
+        for i in range(s * SIDE, min(s * SIDE + SIDE, n)):
+            least = min(least, <int64_t>first[i])
+        strip[s] = Strip(least, 0)
+        strip[least // SIDE].origin += 1  # For now, the strips that begin in this square.
+    for s in range(count):
+        height += strip[s].origin - 1
+        products += height * (height + 1) / 2
+        strip[s].origin = (squares - strip[s].first // SIDE) * SIDE
+        squares += s + 1 - strip[s].first // SIDE
+    return table, squares, products
 
 
 cdef Py_ssize_t search(const int32_t* starts, const int32_t* columns, int32_t root, int32_t* queue,

@@ -3,7 +3,7 @@
 
 cdef enum:
     # The rows of a product that BLAS forms at a time, for it to be scattered from the cache.
-    STRIP = 384
+    CHUNK = 384
     # Up to this many columns of a panel are factorised without halving them.
     NARROW = 16
 
@@ -15,7 +15,7 @@ cdef struct Waiting:
 
 cdef struct Work:
     Source* A
-    Pulse pulse
+    Pulse* pulse
     # For each row of A: the panel with that column, and where the row is in the latest panel that
     # has it, counted through all panels.
     int32_t* owner
@@ -63,7 +63,7 @@ cdef void update(scalar* C, Py_ssize_t ldc, const scalar* A, Py_ssize_t lda, int
         multiply(C + places[0] * (ldc + 1), ldc, A, A, lda, m, n, k, True)
         return
     while top < m:
-        rows = min(m - top, <Py_ssize_t>STRIP)
+        rows = min(m - top, <Py_ssize_t>CHUNK)
         multiply(product, rows, A + top, A, lda, rows, n, k, False)
         for j in range(n):
             column = C + places[j] * ldc
@@ -173,12 +173,12 @@ cdef int fill_panels(Panels L, scalar* values, Work* w) except -1 nogil:
             update(C, panel.height, values + earlier.first_value + top, earlier.height, m, n,
                    earlier.width, w.places, w)
             wait(L, w, d, top + n)
-            beat(&w.pulse, <double>earlier.width * n * (2 * m - n))
+            beat(w.pulse, <double>earlier.width * n * (2 * m - n))
             d = following
         factorise_block(C, panel.height, panel.height, panel.width, rows, w)
         if w.A.failed >= 0:
             break
         wait(L, w, s, panel.width)
-        beat(&w.pulse, <double>panel.width * panel.width * (panel.height - 2 * panel.width / 3))
+        beat(w.pulse, <double>panel.width * panel.width * (panel.height - 2 * panel.width / 3))
         base += panel.height
     return 0

@@ -1,9 +1,8 @@
-# What the three factorisations share: the matrix, and the treatment of pivots.
+# What the factorisations share: the matrix, the treatment of pivots, and changes of order.
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
-
-from ..buffers cimport address
+from libc.string cimport memcpy
 
 cdef enum:
     # The right-hand sides of a blocked solve. Their entries for one row lie side by side.
@@ -32,13 +31,6 @@ cdef struct Source:
     Py_ssize_t replaced, failed
 
 
-cdef inline Source new_source(tuple rows, diagonal, double lower, double upper) except *:
-    if rows is None:
-        return Source(NULL, NULL, NULL, <double*>address(diagonal), lower, upper, 0, -1)
-    return Source(<int32_t*>address(rows[0]), <int32_t*>address(rows[1]), address(rows[2]),
-                  <double*>address(diagonal), lower, upper, 0, -1)
-
-
 cdef inline double judged(Source* A, Py_ssize_t row, double pivot) noexcept nogil:
     """The pivot to divide by.
 
@@ -54,3 +46,41 @@ cdef inline double judged(Source* A, Py_ssize_t row, double pivot) noexcept nogi
         A.failed = row
     A.replaced += 1
     return diagonal
+
+
+cdef inline const int32_t* inverted(const int32_t* order, Py_ssize_t n, void* space) noexcept nogil:
+    """The place of each row in the order. Here and below, NULL is the given order."""
+    cdef Py_ssize_t i
+    if not order:
+        return NULL
+    for i in range(n):
+        (<int32_t*>space)[order[i]] = <int32_t>i
+    return <int32_t*>space
+
+
+cdef inline void gather(double* y, const double* x, const int32_t* order, Py_ssize_t n,
+                        Py_ssize_t r) noexcept nogil:
+    """y = x[order], for rows of r doubles."""
+    cdef Py_ssize_t i
+    if not order:
+        memcpy(y, x, n * r * sizeof(double))
+    elif r == 1:
+        for i in range(n):
+            y[i] = x[order[i]]
+    else:
+        for i in range(n):
+            memcpy(y + i * r, x + order[i] * r, r * sizeof(double))
+
+
+cdef inline void scatter(double* x, const double* y, const int32_t* order, Py_ssize_t n,
+                         Py_ssize_t r) noexcept nogil:
+    """x[order] = y."""
+    cdef Py_ssize_t i
+    if not order:
+        memcpy(x, y, n * r * sizeof(double))
+    elif r == 1:
+        for i in range(n):
+            x[order[i]] = y[i]
+    else:
+        for i in range(n):
+            memcpy(x + order[i] * r, y + i * r, r * sizeof(double))

@@ -1,24 +1,20 @@
-"""A = L Lᴴ in dense panels, for supernodes, wide envelopes and dense matrices alike.
+"""A = L Lᴴ in dense blocks: panels for supernodes and dense matrices, and strips for envelopes.
 
 A panel holds 1/lⱼⱼ on its diagonal. What lies above that has no meaning.
 """
 
-import numpy as np
-
 cimport cython
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
-from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm, zgemm
 
 from ..buffers cimport address
 from ..numbers cimport conj, real, scalar
-from ..product cimport Product
-from ..team cimport Team
-from .numeric cimport BLOCK, Block, One, Source, judged, new_source, sides
-from .pulse cimport Pulse, beat, new_pulse
-from .shapes cimport Panel
+from .base cimport Triangular
+from .numeric cimport BLOCK, Block, One, Source, gather, inverted, judged, scatter, sides
+from .pulse cimport Pulse, beat
+from .shapes cimport SIDE, Panel, Strip
 
 
 cdef extern from "cholesky/tiles.h" nogil:
@@ -30,18 +26,16 @@ cdef extern from "cholesky/tiles.h" nogil:
 
 include "factorise.pxi"
 include "substitute.pxi"
+include "strips.pxi"
 
 
 @cython.final
-cdef class Panels(Product):
-    """The solve with a factor in panels. `values` has eight numbers to spare at its end."""
+cdef class Panels(Triangular):
+    """A factor in panels. `values` has eight numbers to spare at its end."""
 
-    cdef Py_ssize_t n, count, tallest, widest
+    cdef Py_ssize_t count, tallest, widest
     cdef const Panel* panels
     cdef const int32_t* rows
-    cdef void* values
-    cdef bint imaginary
-    cdef object arrays
 
     def __init__(self, table, rows, values):
         self.arrays = table, rows, values
@@ -53,43 +47,32 @@ cdef class Panels(Product):
             self.n += self.panels[s].width
             self.tallest = max(self.tallest, self.panels[s].height)
             self.widest = max(self.widest, self.panels[s].width)
+        self.solve_space, self.interval = self.tallest, 3e8
+        self.fill_space = (
+            (self.tallest + min(self.tallest, CHUNK) * self.widest) * values.itemsize
+            + self.n * sizeof(int64_t) + self.count * sizeof(Waiting)
+            + (self.n + 2 * self.tallest) * sizeof(int32_t))
 
-    def factorise(self, rows, diagonal, double lower, double upper, report):
-        """Fill in the values. Return how many pivots were null, and the row that failed or −1.
-
-        If `rows` is None, the panels already hold A.
-        """
-        cdef Source A = new_source(rows, diagonal, lower, upper)
+    cdef int fill(self, Source* A, void* space, Pulse* pulse) except -1 nogil:
         cdef Work w
-        cdef Py_ssize_t size = (self.tallest + min(self.tallest, STRIP) * self.widest)
-        size <<= self.imaginary
-        space = np.empty(size + self.n + self.n // 2 + 1 + 2 * self.count + self.tallest)
-        w.spare = address(space)
-        w.place = <int64_t*>w.spare + size
+        w.A, w.pulse, w.place = A, pulse, <int64_t*>space
         w.waiting = <Waiting*>(w.place + self.n)
-        w.places = <int32_t*>(w.waiting + self.count)
-        w.in_order, w.owner = w.places + self.tallest, w.places + 2 * self.tallest
-        w.A, w.pulse = &A, new_pulse(3e8, report)
-        memset(w.spare, 0, self.tallest * sizeof(double))
+        w.spare = w.waiting + self.count
         w.product = <double*>w.spare + (self.tallest << self.imaginary)
-        with nogil:
-            if self.imaginary:
-                fill_panels(self, <double complex*>self.values, &w)
-            else:
-                fill_panels(self, <double*>self.values, &w)
-        return A.replaced, A.failed
+        w.places = <int32_t*>(
+            <double*>w.product + (min(self.tallest, CHUNK) * self.widest << self.imaginary))
+        w.in_order, w.owner = w.places + self.tallest, w.places + 2 * self.tallest
+        memset(w.spare, 0, self.tallest * sizeof(double))
+        if self.imaginary:
+            return fill_panels(self, <double complex*>self.values, &w)
+        return fill_panels(self, <double*>self.values, &w)
 
-    cdef int apply(self, Team team, const void* x, void* y) except -1 nogil:
-        if x != y:
-            memcpy(y, x, self.n * sizeof(double) << self.imaginary)
-        return solve_by_type(self, y, <One*>NULL)
-
-    def solve_in_place(self, X):
-        """Overwrite a vector, or the BLOCK columns of an array in C order, with the solution."""
-        cdef void* x = address(X)
-        cdef bint block = X.ndim == 2
-        with nogil:
-            if block:
-                solve_by_type(self, x, <Block*>NULL)
-            else:
-                solve_by_type(self, x, <One*>NULL)
+    cdef void solve(self, void* x, void* space, bint block) noexcept nogil:
+        if self.imaginary and block:
+            solve_panels(self, <double complex*>self.values, x, space, <Block*>NULL)
+        elif self.imaginary:
+            solve_panels(self, <double complex*>self.values, x, space, <One*>NULL)
+        elif block:
+            solve_panels(self, <double*>self.values, x, space, <Block*>NULL)
+        else:
+            solve_panels(self, <double*>self.values, x, space, <One*>NULL)

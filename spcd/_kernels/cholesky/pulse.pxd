@@ -3,6 +3,11 @@
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.object cimport PyObject
 
+
+cdef extern from "cholesky/underflow.h" nogil:
+    bint flush_underflow(bint on)
+
+
 cdef struct Pulse:
     double done, due, interval
     PyObject* report
@@ -14,11 +19,13 @@ cdef inline Pulse new_pulse(double interval, report) noexcept:
 
 
 cdef inline int beat(Pulse* pulse, double work) except -1 nogil:
+    cdef bint flushing
     pulse.done += work
     if pulse.done >= pulse.due:
-        pulse.due = pulse.done + pulse.interval
+        pulse.due, flushing = pulse.done + pulse.interval, flush_underflow(False)
         with gil:
             PyErr_CheckSignals()
             if <object>pulse.report is not None:
                 (<object>pulse.report)(pulse.done)
+        flush_underflow(flushing)
     return 0

@@ -4,19 +4,14 @@ Row i comes from a triangular solve with the rows before it. With uⱼ = lᵢⱼ
     uⱼ = aᵢⱼ − Σₖ uₖ conj(lⱼₖ),    dᵢ = aᵢᵢ − Σⱼ uⱼ conj(lᵢⱼ).
 """
 
-import numpy as np
-
 cimport cython
 from libc.stdint cimport int32_t, int64_t
-from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy
 
 from ..buffers cimport address
 from ..numbers cimport conj, real, real_dot, scalar
-from ..product cimport Product
-from ..team cimport Team
-from .numeric cimport BLOCK, Block, One, Source, judged, new_source, sides
-from .pulse cimport Pulse, beat, new_pulse
+from .base cimport Triangular
+from .numeric cimport BLOCK, Block, One, Source, gather, inverted, judged, scatter, sides
+from .pulse cimport Pulse, beat
 
 include "skyline.pxi"
 include "columns.pxi"

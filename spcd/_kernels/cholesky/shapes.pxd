@@ -12,6 +12,15 @@ cdef struct Panel:
     # rows[first_row : first_row + height], in A's numbering; the first `width` are its columns.
     int64_t first_row, first_value, height, width
 
+cdef enum:
+    # The rows of a strip, as in squares.h. A blocked solve has as many right-hand sides.
+    SIDE = 8
+
+cdef struct Strip:
+    # SIDE rows of an envelope, which are zero before column `first`. Their entries in column j lie
+    # at values[SIDE * (origin + j)], from the square that holds `first` to that on the diagonal.
+    int64_t first, origin
+
 
 cdef inline double column_flops(double width, double below) noexcept nogil:
     """The sum of the squared lengths of a group's columns."""

@@ -64,74 +64,41 @@ cdef void solve_envelope(Envelope L, const scalar* values, scalar* x, sides* _) 
                 x[j * r + c] = x[j * r + c] - entry * t[c]
 
 
-cdef int solve_ordered(Envelope L, double* x, sides* kind) except -1 nogil:
-    cdef Py_ssize_t i, c, r = (1 if sides is One else BLOCK) << L.imaginary
-    cdef double* y = x
-    if L.order:
-        y = <double*>malloc(L.n * r * sizeof(double) + 1)
-        if not y:
-            with gil:
-                raise MemoryError
-        for i in range(L.n):
-            for c in range(r):
-                y[i * r + c] = x[L.order[i] * r + c]
-    if L.imaginary:
-        solve_envelope(L, <const double complex*>L.values, <double complex*>y, kind)
-    else:
-        solve_envelope(L, <const double*>L.values, y, kind)
-    if L.order:
-        for i in range(L.n):
-            for c in range(r):
-                x[L.order[i] * r + c] = y[i * r + c]
-        free(y)
-    return 0
-
-
 @cython.final
-cdef class Envelope(Product):
-    """The solve with a factor in an envelope, in the given order or None. `values` start as 0."""
+cdef class Envelope(Triangular):
+    """A factor in an envelope, in the given order or None. `values` start as 0."""
 
-    cdef Py_ssize_t n, size
+    cdef Py_ssize_t size
     cdef const int32_t* order
     cdef const int32_t* first
-    cdef void* values
-    cdef bint imaginary
-    cdef object arrays
 
     def __init__(self, order, first, values):
         self.arrays = order, first, values
         self.n, self.size, self.imaginary = len(first), len(values), values.itemsize == 16
         self.order = NULL if order is None else <int32_t*>address(order)
         self.first, self.values = <int32_t*>address(first), address(values)
+        self.fill_space = self.n * (sizeof(int64_t) + (sizeof(int32_t) if self.order else 0))
+        self.solve_space, self.interval = self.n if self.order else 0, 2e7
 
-    def factorise(self, rows, diagonal, double lower, double upper, report):
-        """Fill in the values. Return how many pivots were null, and the row that failed or −1."""
-        cdef Source A = new_source(rows, diagonal, lower, upper)
-        cdef Pulse pulse = new_pulse(2e7, report)
-        cdef Py_ssize_t i
-        space = np.empty((3 if self.order else 2) * self.n, np.int32)
-        cdef int64_t* origin = <int64_t*>address(space)
-        cdef int32_t* place = <int32_t*>(origin + self.n) if self.order else NULL
-        with nogil:
-            for i in range(self.n if place else 0):
-                place[self.order[i]] = i
-            if self.imaginary:
-                fill_envelope(self, <double complex*>self.values, &A, place, origin, &pulse)
-            else:
-                fill_envelope(self, <double*>self.values, &A, place, origin, &pulse)
-        return A.replaced, A.failed
+    cdef int fill(self, Source* A, void* space, Pulse* pulse) except -1 nogil:
+        cdef int64_t* origin = <int64_t*>space
+        cdef const int32_t* place = inverted(self.order, self.n, origin + self.n)
+        if self.imaginary:
+            return fill_envelope(self, <double complex*>self.values, A, place, origin, pulse)
+        return fill_envelope(self, <double*>self.values, A, place, origin, pulse)
 
-    cdef int apply(self, Team team, const void* x, void* y) except -1 nogil:
-        if x != y:
-            memcpy(y, x, self.n * sizeof(double) << self.imaginary)
-        return solve_ordered(self, <double*>y, <One*>NULL)
-
-    def solve_in_place(self, X):
-        """Overwrite a vector, or the BLOCK columns of an array in C order, with the solution."""
-        cdef double* x = <double*>address(X)
-        cdef bint block = X.ndim == 2
-        with nogil:
-            if block:
-                solve_ordered(self, x, <Block*>NULL)
-            else:
-                solve_ordered(self, x, <One*>NULL)
+    cdef void solve(self, void* x, void* space, bint block) noexcept nogil:
+        cdef Py_ssize_t r = (BLOCK if block else 1) << self.imaginary
+        cdef double* y = <double*>(space if self.order else x)
+        if self.order:
+            gather(y, <double*>x, self.order, self.n, r)
+        if self.imaginary and block:
+            solve_envelope(self, <double complex*>self.values, <double complex*>y, <Block*>NULL)
+        elif self.imaginary:
+            solve_envelope(self, <double complex*>self.values, <double complex*>y, <One*>NULL)
+        elif block:
+            solve_envelope(self, <double*>self.values, y, <Block*>NULL)
+        else:
+            solve_envelope(self, <double*>self.values, y, <One*>NULL)
+        if self.order:
+            scatter(<double*>x, y, self.order, self.n, r)

@@ -30,8 +30,10 @@ cdef inline void backward_four(const scalar* C, Py_ssize_t ld, int m, int n, sca
             t[j * r + c] = total[c] * real(C[j * ld + j])
 
 
-cdef void solve_panels(Panels L, const scalar* values, scalar* x, scalar* t,
+cdef void solve_panels(Panels L, const scalar* values, void* vector, void* space,
                        sides* kind) noexcept nogil:
+    cdef scalar* x = <scalar*>vector
+    cdef scalar* t = <scalar*>space
     cdef Py_ssize_t s, i, j, m, n, r = 1 if sides is One else BLOCK
     cdef const int32_t* rows
     cdef const scalar* C
@@ -53,18 +55,3 @@ cdef void solve_panels(Panels L, const scalar* values, scalar* x, scalar* t,
             backward_four(C + j * (m + 1), m, m - j, min(n - j, 4), t + j * r, kind)
         for i in range(n):
             memcpy(x + rows[i] * r, t + i * r, r * sizeof(scalar))
-
-
-cdef int solve_by_type(Panels L, void* x, sides* kind) except -1 nogil:
-    cdef Py_ssize_t r = (1 if sides is One else BLOCK) << L.imaginary
-    cdef void* t = malloc(L.tallest * r * sizeof(double) + 1)
-    if not t:
-        with gil:
-            raise MemoryError
-    if L.imaginary:
-        solve_panels(L, <const double complex*>L.values, <double complex*>x, <double complex*>t,
-                     kind)
-    else:
-        solve_panels(L, <const double*>L.values, <double*>x, <double*>t, kind)
-    free(t)
-    return 0

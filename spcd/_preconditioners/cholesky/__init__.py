@@ -7,7 +7,8 @@ also be bought one by one, in the order of their price, and handed to it: `given
 
 from .analysis import BLOCK, Analysis, Factor, Indefinite
 from .choice import analyse
-from .envelope import dense, given_order, reverse_cuthill_mckee
+from .envelope import given_order, reverse_cuthill_mckee
+from .full import dense
 from .general import minimum_degree, ordering_work
 
 __all__ = [

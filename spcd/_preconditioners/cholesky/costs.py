@@ -17,6 +17,8 @@ FLOP = 0.025
 MERGING = (150.0, 0.5, 3.0, FLOP)
 #: Columns of this mean length are too short for panels to be worth pricing.
 SHORT = 8
+#: Likewise for strips.
+NARROW = 6
 #: Of one list entry that minimum degree reads.
 STEP = 2.5
 
@@ -41,6 +43,13 @@ def envelope(n: int, entries: int, flops: float, imaginary: bool) -> Cost:
     factor = 5000 + 14 * n + (0.5 * entries + 0.34 * flops) * (3 if imaginary else 1)
     solve = 1500 + 11 * n + entries * (3 if imaginary else 1)
     return Cost(factor, solve, (8 << imaginary) * entries + 8 * n)
+
+
+def strips(n: int, entries: int, squares: int, products: float) -> Cost:
+    """An envelope in squares of 8 × 8, for a matrix with this many entries."""
+    factor = 5000 + 12 * n + 0.7 * entries + 30 * squares + 15 * products
+    solve = 1500 + 6 * n + squares * (60 if 64 * squares > _CACHED else 20)
+    return Cost(factor, solve, 512 * squares + 6 * n)
 
 
 def columns(n: int, entries: int, flops: float, imaginary: bool) -> Cost:

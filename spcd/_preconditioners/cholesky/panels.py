@@ -1,4 +1,4 @@
-"""The layout in dense panels, which supernodes and wide envelopes share."""
+"""The layout in dense panels, which supernodes and dense matrices share."""
 
 from abc import abstractmethod
 from typing import Any
@@ -12,6 +12,11 @@ from .analysis import Analysis, Shape
 
 # How far a tile may read past the last panel.
 _OVERHANG = 8
+
+
+def kernels() -> Any:
+    """The loops on dense blocks, in the build for this processor."""
+    return simd.load("spcd._kernels.cholesky.panels")
 
 
 class InPanels(Analysis):
@@ -54,4 +59,4 @@ class InPanels(Analysis):
         return (values,)
 
     def kernel(self, arrays: tuple[Array, ...]) -> Any:
-        return simd.load("spcd._kernels.cholesky.panels").Panels(self.table, self.rows, *arrays)
+        return kernels().Panels(self.table, self.rows, *arrays)

@@ -1,0 +1,161 @@
+# A real L in an envelope, in strips of SIDE rows as in squares.h. Every product then runs over
+# adjacent memory, for the whole width of the envelope, and needs no index.
+
+cdef extern from "cholesky/squares.h" nogil:
+    ctypedef struct Rows:
+        double* columns
+        Py_ssize_t first
+
+    void subtract_strips(const Rows* A, int count, Rows B, Py_ssize_t end)
+    void divide_square(double* C, const double* D, bint forward)
+    void divide_row(double* x, const double* D, bint forward)
+    void eliminate_column(double* D, int j, double inverse)
+    void strip_forward(double* y, const double* A, const double* x, Py_ssize_t k)
+    void strip_backward(const double* y, const double* A, double* x, Py_ssize_t k)
+    void strip_backward_block(const double* Y, const double* A, double* X, Py_ssize_t k)
+
+cdef enum:
+    # The strips that are computed together.
+    TOGETHER = 3
+
+
+cdef inline double* at(Strips L, Py_ssize_t s, Py_ssize_t column) noexcept nogil:
+    return <double*>L.values + (L.strips[s].origin + column) * SIDE
+
+
+cdef inline void assemble_strip(Strips L, Py_ssize_t s, Source* A, const int32_t* place,
+                                int32_t* rows) noexcept nogil:
+    """Put A in a strip, and note its rows. The last strip is filled up with rows of zeros, −1."""
+    cdef const double* data = <const double*>A.data
+    cdef Py_ssize_t begin = L.strips[s].first & -SIDE, r, i, k, row
+    cdef double* strip = at(L, s, 0)
+    memset(strip + begin * SIDE, 0, (s * SIDE + SIDE - begin) * SIDE * sizeof(double))
+    for r in range(SIDE):
+        i = s * SIDE + r
+        row = rows[r] = -1 if i >= L.n else L.order[i] if place else i
+        if row < 0:
+            continue
+        if place:
+            for k in range(A.indptr[row], A.indptr[row + 1]):
+                strip[min(<Py_ssize_t>place[A.indices[k]], i) * SIDE + r] = data[k]
+        else:
+            for k in range(A.indptr[row], A.indptr[row + 1]):
+                if A.indices[k] >= i:
+                    break
+                strip[<Py_ssize_t>A.indices[k] * SIDE + r] = data[k]
+        strip[i * SIDE + r] = A.diagonal[row]
+
+
+cdef inline double inverse_pivot(Source* A, const double* D, const int32_t* rows,
+                                 int j) noexcept nogil:
+    return 1 / judged(A, rows[j], D[j * SIDE + j]) if rows[j] >= 0 else 0
+
+
+cdef inline void factorise_square(double* D, const int32_t* rows, Source* A) noexcept nogil:
+    cdef int j
+    # Spelled out, since only a constant column unrolls.
+    eliminate_column(D, 0, inverse_pivot(A, D, rows, 0))
+    eliminate_column(D, 1, inverse_pivot(A, D, rows, 1))
+    eliminate_column(D, 2, inverse_pivot(A, D, rows, 2))
+    eliminate_column(D, 3, inverse_pivot(A, D, rows, 3))
+    eliminate_column(D, 4, inverse_pivot(A, D, rows, 4))
+    eliminate_column(D, 5, inverse_pivot(A, D, rows, 5))
+    eliminate_column(D, 6, inverse_pivot(A, D, rows, 6))
+    eliminate_column(D, 7, inverse_pivot(A, D, rows, 7))
+    for j in range(SIDE):
+        D[j * SIDE + j] = sqrt(D[j * SIDE + j])
+
+
+cdef inline Rows rows_of(Strips L, Py_ssize_t s) noexcept nogil:
+    return Rows(at(L, s, 0), L.strips[s].first)
+
+
+cdef double factorise_strips(Strips L, Py_ssize_t top, int count, Source* A,
+                             const int32_t* place) noexcept nogil:
+    """Compute `count` strips from `top` on, a column of squares at a time. Return the flops."""
+    cdef int32_t rows[TOGETHER][SIDE]
+    cdef Rows waiting[TOGETHER]
+    cdef Py_ssize_t numbers[TOGETHER]
+    cdef Rows known
+    cdef Py_ssize_t t, column, products = 0
+    cdef int s, k, begun = 0
+    for s in range(count):
+        assemble_strip(L, top + s, A, place, rows[s])
+        k = s
+        while k and waiting[k - 1].first > L.strips[top + s].first:
+            waiting[k], numbers[k] = waiting[k - 1], numbers[k - 1]
+            k -= 1
+        waiting[k], numbers[k] = rows_of(L, top + s), top + s
+    for t in range(waiting[0].first // SIDE, top + count):
+        known, column = rows_of(L, t), t * SIDE
+        while begun < count and waiting[begun].first < column + SIDE:
+            begun += 1
+        subtract_strips(waiting, begun, known, column)
+        products += begun * (column + SIDE // 2 - max(known.first, waiting[0].first))
+        if t >= top:
+            factorise_square(known.columns + column * SIDE, rows[t - top], A)
+            k = 0
+            for s in range(count):
+                waiting[k], numbers[k] = waiting[s], numbers[s]
+                k += numbers[k] != t
+            count, begun = count - 1, begun - 1
+        for s in range(begun):
+            divide_square(waiting[s].columns + column * SIDE, known.columns + column * SIDE, True)
+    return 2.0 * SIDE * SIDE * products
+
+
+cdef void solve_strips(Strips L, double* x, sides* _) noexcept nogil:
+    cdef Py_ssize_t s, begin, end
+    cdef Rows X = Rows(x, 0)  # A block of right-hand sides is laid out as a strip is.
+    for s in range(L.count):
+        begin, end = L.strips[s].first & -SIDE, s * SIDE
+        if sides is Block:
+            subtract_strips(&X, 1, rows_of(L, s), end)
+            divide_square(x + end * SIDE, at(L, s, end), True)
+        else:
+            strip_forward(x + end, at(L, s, begin), x + begin, end - begin)
+            divide_row(x + end, at(L, s, end), True)
+    for s in range(L.count - 1, -1, -1):
+        begin, end = L.strips[s].first & -SIDE, s * SIDE
+        if sides is Block:
+            divide_square(x + end * SIDE, at(L, s, end), False)
+            strip_backward_block(x + end * SIDE, at(L, s, begin), x + begin * SIDE, end - begin)
+        else:
+            divide_row(x + end, at(L, s, end), False)
+            strip_backward(x + end, at(L, s, begin), x + begin, end - begin)
+
+
+@cython.final
+cdef class Strips(Triangular):
+    """A real factor in the strips of `table`, in the given order or None."""
+
+    cdef Py_ssize_t count
+    cdef const int32_t* order
+    cdef const Strip* strips
+
+    def __init__(self, Py_ssize_t n, order, table, values):
+        self.arrays = order, table, values
+        self.n, self.count, self.values = n, len(table), address(values)
+        self.order = NULL if order is None else <int32_t*>address(order)
+        self.strips = <Strip*>address(table)
+        self.fill_space = n * sizeof(int32_t) if self.order else 0
+        self.solve_space, self.interval = self.count * SIDE, 3e8
+
+    cdef int fill(self, Source* A, void* space, Pulse* pulse) except -1 nogil:
+        cdef const int32_t* place = inverted(self.order, self.n, space)
+        cdef Py_ssize_t s = 0
+        while s < self.count and A.failed < 0:
+            beat(pulse, factorise_strips(self, s, min(self.count - s, TOGETHER), A, place))
+            s += TOGETHER
+        return 0
+
+    cdef void solve(self, void* x, void* space, bint block) noexcept nogil:
+        cdef Py_ssize_t r = BLOCK if block else 1
+        cdef double* y = <double*>space
+        gather(y, <double*>x, self.order, self.n, r)
+        memset(y + self.n * r, 0, (self.solve_space - self.n) * r * sizeof(double))
+        if block:
+            solve_strips(self, y, <Block*>NULL)
+        else:
+            solve_strips(self, y, <One*>NULL)
+        scatter(<double*>x, y, self.order, self.n, r)
