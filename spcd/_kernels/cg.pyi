@@ -14,6 +14,7 @@ class Recurrence:
         vectors: Array,
         norm: float,
         definite: bool,
+        limits: tuple[float, ...],
     ) -> None: ...
     @property
     def estimate(self) -> float: ...

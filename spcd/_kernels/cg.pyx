@@ -6,7 +6,7 @@ cimport cython
 from libc.math cimport sqrt
 
 from .buffers cimport address
-from .divergence cimport Watch, has_diverged
+from .divergence cimport Watch, has_diverged, watching
 from .numbers cimport conj, scalar
 from .product cimport Product
 from .team cimport Team, share, task
@@ -126,14 +126,14 @@ cdef class Recurrence:
     cdef readonly bint singular, diverged
 
     def __init__(self, Product A not None, Product M, reduce, vectors, double norm,
-                 bint definite):
+                 bint definite, tuple limits):
         cdef char* data = <char*>address(vectors)
         cdef Py_ssize_t n = vectors.shape[1], row = n * vectors.itemsize
         self.A, self.M, self.reduce, self.vectors = A, M, reduce, vectors
         self.v = Vectors(n, vectors.dtype.kind == "c", 0, 0, data, data + row,
                          data + (1 if M is None else 4) * row, data + 2 * row, data + 3 * row)
         self.definite = definite
-        self.estimate, self.watch = norm, Watch(norm, 0, 0, 0)
+        self.estimate, self.watch = norm, watching(norm, limits)
 
     @property
     def lowest(self):

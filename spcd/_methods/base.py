@@ -13,6 +13,9 @@ from .._result import Status
 from .._system import Form, Matrix, Needs, System, arguments
 from .._types import Array
 
+#: When CG has lost its way: the fields of `Limits` in the kernels' divergence.pxd.
+DIVERGENCE = 1e5, 1e-15, 1e12, 1e50, 8
+
 
 @dataclass
 class Options:

@@ -7,7 +7,7 @@ from .._kernels.product import Product
 from .._result import Status
 from .._system import Form, Matrix, Needs, SparseMatrix, System, arguments
 from .._types import Array
-from .base import Method, Options, Run, Spec, Start
+from .base import DIVERGENCE, Method, Options, Run, Spec, Start
 
 
 class ConjugateGradients(Method):
@@ -44,7 +44,9 @@ class CGRun(Run):
         A, M, dtype = self._A, self._M, arguments.double_type(start.residual.dtype)
         self._vectors = np.zeros((4 if M is None else 5, A.n), dtype)
         self._vectors[1], self.estimate = start.residual, start.norm
-        self._cg = Recurrence(product, M, A.reduce, self._vectors, start.norm, bool(self._again))
+        self._cg = Recurrence(
+            product, M, A.reduce, self._vectors, start.norm, bool(self._again), DIVERGENCE
+        )
 
     def advance(self, iterations: int, target: float) -> int:
         cg = self._cg

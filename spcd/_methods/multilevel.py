@@ -12,7 +12,7 @@ from .._preconditioners import multilevel
 from .._result import Status
 from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
 from .._types import Array
-from .base import Method, Options, Run, Spec, Start
+from .base import DIVERGENCE, Method, Options, Run, Spec, Start
 
 # Measuring the residual costs a fifth of an iteration. So it is done after this many, or once the
 # estimate is within this factor of the target.
@@ -80,7 +80,7 @@ class _Run(Run):
             reducer = Reducer(reduction)
             self._way_back.insert(0, (reducer, b))
             b = reducer.down(b)
-        self._iteration = Iteration(hierarchy.stage(), b, norm, *_SCHEDULE)
+        self._iteration = Iteration(hierarchy.stage(), b, norm, *_SCHEDULE, DIVERGENCE)
         self.estimate = norm
 
     def advance(self, iterations: int, target: float) -> int:

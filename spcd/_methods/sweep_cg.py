@@ -13,7 +13,7 @@ from .._preconditioners.sweeps import Splitting
 from .._result import Status
 from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System
 from .._types import Array
-from .base import Method, Options, Run, Spec, Start
+from .base import DIVERGENCE, Method, Options, Run, Spec, Start
 
 # Right-hand sides share a pass in one group, or in two while all their vectors fit in a megabyte.
 _CACHED_ROWS = 4096
@@ -72,7 +72,9 @@ class SweepCG(Method):
         layout = self.splitting.layout
         spread = layout.scale.shape[1] if layout.scale.ndim == 2 else 1
         tiles, border = layout.compiled, self._border()
-        return Recurrence(tiles, vectors, spread, self.threads, _SCHEDULE, residuals, norms, border)
+        return Recurrence(
+            tiles, vectors, spread, self.threads, _SCHEDULE, DIVERGENCE, residuals, norms, border
+        )
 
     def _border(self) -> Border | None:
         """The entries that lead to other processes' rows, for one run."""

@@ -19,7 +19,9 @@ class Stage(Product):
 
 @final
 class Iteration:
-    def __init__(self, stage: Stage, b: Array, norm: float, gap: int, near: float) -> None: ...
+    def __init__(
+        self, stage: Stage, b: Array, norm: float, gap: int, near: float, limits: tuple[float, ...]
+    ) -> None: ...
     @property
     def estimate(self) -> float: ...
     @property

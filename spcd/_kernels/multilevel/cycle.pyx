@@ -13,7 +13,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from ..buffers cimport address
-from ..divergence cimport Watch, has_diverged
+from ..divergence cimport Watch, has_diverged, watching
 from ..product cimport Product
 from ..sweeps.border cimport Border
 from ..sweeps.crossing cimport ENTER, LEAVE, MEASURE, cross
@@ -221,12 +221,12 @@ cdef class Iteration:
     cdef readonly Py_ssize_t measurements
     cdef readonly bint indefinite, diverged
 
-    def __init__(self, Stage stage, b, double norm, Py_ssize_t gap, double near):
+    def __init__(self, Stage stage, b, double norm, Py_ssize_t gap, double near, tuple limits):
         cdef const double* start = <double*>address(b)
         with nogil:
             stage.open(stage.alone, start)
         self.stage, self.gap, self.near = stage, gap, near
-        self.estimate, self.watch, self.since = norm, Watch(norm, 0, 0, 0), gap
+        self.estimate, self.watch, self.since = norm, watching(norm, limits), gap
 
     @property
     def lowest(self):

@@ -14,6 +14,7 @@ class Recurrence:
         spread: int,
         workers: int,
         schedule: tuple[float, int, int, int, int],
+        limits: tuple[float, ...],
         residuals: Sequence[Array],
         norms: Sequence[float],
         border: Border | None = None,

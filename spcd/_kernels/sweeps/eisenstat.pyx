@@ -7,7 +7,7 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 
 from ..buffers cimport address
-from ..divergence cimport Watch, has_diverged
+from ..divergence cimport Watch, has_diverged, watching
 from .border cimport Border
 from .crossing cimport ENTER, LEAVE, MEASURE, Crossing, cross
 from .tiles cimport MOST_SIDES, Pass, Step, Tiles, Walker
@@ -46,7 +46,7 @@ cdef class Recurrence:
     cdef Side sides[MOST_SIDES]
 
     def __init__(self, Tiles tiles, vectors, Py_ssize_t spread, int workers, tuple schedule,
-                 residuals, norms, Border border=None):
+                 tuple limits, residuals, norms, Border border=None):
         self.schedule = Schedule(schedule[0], schedule[1], schedule[2], schedule[3], schedule[4])
         self.tiles, self.vectors, self.spread, self.workers = tiles, vectors, spread, workers
         self.data, self.itemsize = <char*>address(vectors), vectors.itemsize
@@ -65,7 +65,7 @@ cdef class Recurrence:
         for c, norm in enumerate(norms):
             self.sides[c].rho, self.sides[c].estimate = sums[c], norm
             self.sides[c].ratio = self.sides[c].estimate / sqrt(sums[c])
-            self.sides[c].watch = Watch(norm, 0, 0, 0)
+            self.sides[c].watch = watching(norm, limits)
 
     cdef Walker walker(self):
         cdef Walker walker = Walker(self.tiles, self.count, self.workers)
