@@ -74,7 +74,7 @@ class Solver:
     >>> solver = spcd.Solver(A)
     >>> result = solver.solve(np.ones(900), rtol=1e-10)
     >>> result.success, result.method
-    (True, 'sweep-cg')
+    (True, 'cholesky')
     """
 
     def __init__(

@@ -272,7 +272,8 @@ def test_maxiter(method, b):
 def test_converging_on_the_last_iteration_is_success(method):
     A, b = tridiagonal(30, on=3.0), random_vector(30)
     solver = Solver(A, method)
-    needed = solver.solve(b, rng=0).nit
+    # With few iterations allowed, auto keeps to the sweeps.
+    needed = solver.solve(b, rng=0, maxiter=49 if method == "auto" else None).nit
     result = solver.solve(b, rng=0, maxiter=needed)
     assert (result.status, result.nit) == (Status.CONVERGED, needed)
     assert relative_residual(A, result.x, b) <= 1e-5
@@ -539,7 +540,7 @@ def test_stop_iteration_returns_that_iterate(method):
         if len(seen) == 2:
             raise StopIteration
 
-    result = Solver(A, method).solve(b, rtol=1e-12, rng=0, callback=stop_at_two)
+    result = Solver(A, method).solve(b, rtol=0, rng=0, callback=stop_at_two)
     assert (result.status, result.nit, result.info) == (Status.STOPPED, 2, 2)
     assert_array_equal(result.x, seen[-1])
     assert_allclose(result.residual, np.linalg.norm(b - A @ result.x))
@@ -566,12 +567,9 @@ def test_same_rng_same_result(method):
 
 @pytest.mark.parametrize("method", ITERATIVE)
 def test_ctrl_c(method):
-    n = 300_000
-    # Entries that vary keep every method from finishing early.
-    weights = sp.diags_array(10 ** (6 * random_vector(n + 1)))
-    D = sp.eye_array(n + 1, n) - sp.eye_array(n + 1, n, k=-1)
-    solver = Solver(D.T @ weights @ D, method)
-    assert interrupt_delay(lambda: solver.solve(np.ones(n), rtol=1e-14)) < 1
+    grid = spcd.gallery.poisson((500, 500))
+    solver = Solver(grid @ grid, method)  # No method solves a plate of this size quickly.
+    assert interrupt_delay(lambda: solver.solve(np.ones(500**2), rtol=1e-14)) < 1
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

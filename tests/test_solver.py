@@ -60,7 +60,7 @@ def test_the_result():
 def test_progress_goes_to_standard_error(capsys):
     assert Solver(T).solve(np.ones(30), progress=True).success
     output = capsys.readouterr()
-    assert "sweep-cg" in output.err and not output.out
+    assert Solver(T).method in output.err and not output.out
 
 
 @pytest.mark.parametrize("method", ["sweep-cg", "cg", "cyclic", "symmetric"])

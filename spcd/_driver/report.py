@@ -4,10 +4,9 @@ import numpy as np
 
 from .._kernels.goal import Goal, Point
 from .._methods.base import Run
-from .._plan import Plan, Stage
+from .._plan import Demand, Plan, Stage
 from .._result import SolveResult, Status
 from .loop import side_by_side
-from .settings import Settings
 from .track import Track, stages_of
 
 _SINGULAR = "singular with b outside its range"
@@ -59,7 +58,7 @@ def at_once(goal: Goal, point: Point, stage: Stage, run: Run, nit: int) -> Solve
     )
 
 
-def report(tracks: list[Track], plan: Plan, settings: Settings) -> SolveResult:
+def report(tracks: list[Track], plan: Plan) -> SolveResult:
     """The result, in which the worst column stands for all."""
     worst = max(tracks, key=_badness)
     assert worst.status is not None
@@ -75,7 +74,7 @@ def report(tracks: list[Track], plan: Plan, settings: Settings) -> SolveResult:
     if worst.stages:
         method = worst.stages[-1][0]
     else:
-        method = plan.first(settings.demand(len(tracks), 1.0)).name
+        method = plan.first(Demand(solves=1, counted=True, reduction=1)).name  # buys nothing
     return SolveResult(
         side_by_side([track.goal.solution(track.point.x) for track in tracks]),
         success,

@@ -39,7 +39,7 @@ def drive(plan: Plan, B: Array, X0: Array | None, settings: Settings) -> SolveRe
     finally:
         if progress:
             progress.close()
-    return _verdict(plan, settings, tracks)
+    return _verdict(plan, tracks)
 
 
 def _short_path(
@@ -55,7 +55,7 @@ def _short_path(
         goal = Goal(plan.system, b, settings.rtol, settings.atol, plan.adjusts)
         initial, point = goal.begin(x0)
         if point.error <= goal.aim:
-            return _verdict(plan, settings, [Track(goal, x0, initial, point, settings, rng)])
+            return _verdict(plan, [Track(goal, x0, initial, point, settings, rng)])
         route = plan.route(settings.demand(1, goal.aim / point.error, point.r))
         leg = next(route)
         method = for_type(leg.stage.method, matrix, b.dtype)
@@ -75,15 +75,15 @@ def _short_path(
         track.review(done, end)
     del point, task, run, end  # The track lets their vectors go when it can.
     Loop(plan, settings, [track], None).follow([track], route, leg, done)
-    return _verdict(plan, settings, [track])
+    return _verdict(plan, [track])
 
 
-def _verdict(plan: Plan, settings: Settings, tracks: list[Track]) -> SolveResult:
+def _verdict(plan: Plan, tracks: list[Track]) -> SolveResult:
     if failed := next(filter(None, (track.rescued_from for track in tracks)), None):
         plan.system.matrix.together(
             warn, f"{failed} broke down, so A is not positive definite; plain cg solved the system"
         )
-    return report(tracks, plan, settings)
+    return report(tracks, plan)
 
 
 def _generators(rng: np.random.Generator | None, k: int) -> Callable[[int], np.random.Generator]:

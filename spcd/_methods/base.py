@@ -3,9 +3,9 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -109,6 +109,8 @@ class Method(ABC):
         What a result's message should say about the set-up.
     nbytes : int
         The memory that the set-up keeps.
+    pending : float
+        The work that `complete` has to do, in entries of a sparse product.
     threads : int
         The threads that one run uses.
     width : int
@@ -123,6 +125,7 @@ class Method(ABC):
     omega: float | None = None
     note: str | None = None
     nbytes: int = 0
+    pending: float = 0
     threads: int = 1
     width: int = 1
     uses_guess: bool = False
@@ -153,8 +156,7 @@ class Method(ABC):
         return [run.advance(iterations, target) for run, target in zip(runs, targets, strict=True)]
 
 
-@dataclass(frozen=True)
-class Spec:
+class Spec(NamedTuple):
     """A line of the table of methods. A name may have several; the first that fits is used.
 
     Attributes
@@ -164,7 +166,9 @@ class Spec:
     adjusts : bool
         Whether the driver may solve fixed rows first, and take offsets out of x. That suits a
         method that is there for its answer, and not one whose iterates are promised.
-    key : str or None
+    copies : bool
+        Whether the set-up keeps a copy of a sparse A, of about `copy_bytes`.
+    key : hashable or None
         Tells this set-up from others of the same name, within one plan.
     """
 
@@ -175,7 +179,22 @@ class Spec:
     options: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
     adjusts: bool = False
-    key: str | None = None
+    copies: bool = False
+    key: Hashable = None
+
+    @property
+    def identity(self) -> Hashable:
+        """What a plan keeps this set-up under."""
+        return self.key or self.name
+
+
+class TooLarge(MemoryError, ValueError):
+    """A set-up would not fit in the memory that it may use."""
+
+
+def copy_bytes(A: Matrix) -> int:
+    """About the memory of a sparse A in a layout for sweeps."""
+    return (20 if A.dtype.kind == "c" else 12) * (A.entries + A.n)
 
 
 def for_type(method: Method, matrix: Matrix, dtype: np.dtype) -> Method:

@@ -56,7 +56,7 @@ class CGRun(Run):
         if cg.singular and (start := self._again):
             self._again = None
             self._begin(self._A.exact_product(start.residual.dtype), start)
-            return done + self.advance(iterations - done, target)
+            return done + CGRun.advance(self, iterations - done, target)
         if cg.singular or cg.diverged:
             self.breakdown = Status.DIVERGED if cg.diverged else Status.NOT_POSITIVE_DEFINITE
         return done

@@ -12,17 +12,13 @@ from .._preconditioners import cholesky
 from .._result import Status
 from .._system import DenseMatrix, EntryMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
 from .._types import Array
-from .base import Method, Options, Run, Spec, Start
+from .base import Method, Options, Run, Spec, Start, TooLarge
 from .cg import CGRun
 
 # Fewer right-hand sides are solved sooner one by one than in a block that is padded with zeros.
 _FEWEST_IN_BLOCK = 3
 # CG on a changed factor has this many steps to halve its residual.
 _PATIENCE = 12
-
-
-class FactorTooLarge(MemoryError, ValueError):
-    """The factor would not fit. Nothing has been allocated for it."""
 
 
 class Cholesky(Method):
@@ -38,7 +34,7 @@ class Cholesky(Method):
     ) -> None:
         self._system = system
         self.analysis = analysis or _analyse(system.matrix, options.max_memory)
-        self.nbytes = self.analysis.nbytes
+        self.nbytes, self.pending = self.analysis.nbytes, self.analysis.factor_work
         self._factor: cholesky.Factor | None = None
         self._direct = False
         self._cause: str | None = None
@@ -149,7 +145,7 @@ def _ground(system: System) -> Array | None:
 
 def _analyse(A: Matrix, max_memory: float | None) -> cholesky.Analysis:
     """The cheapest path that fits."""
-    machine = _machine_memory()
+    machine = machine_memory()
     limit = machine if max_memory is None else min(max_memory, machine)
     if isinstance(A, DenseMatrix):
         tried = [cholesky.dense(A)]
@@ -163,7 +159,7 @@ def _analyse(A: Matrix, max_memory: float | None) -> cholesky.Analysis:
         tried = [cholesky.given_order(A), cholesky.reverse_cuthill_mckee(A)]
         tried += [general] if general else []
     bound = f"max_memory={limit:.0f}" if limit < machine else f"the machine's {_size(machine)}"
-    raise FactorTooLarge(
+    raise TooLarge(
         f"the Cholesky factor of A would take {_size(min(each.nbytes for each in tried))}, which "
         f"is more than {bound}; use method='auto', 'sweep-cg' or 'cg', which need far less"
     )
@@ -175,7 +171,7 @@ def _size(nbytes: float) -> str:
 
 
 @functools.cache
-def _machine_memory() -> float:
+def machine_memory() -> float:
     try:
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, OSError, ValueError):

@@ -12,15 +12,11 @@ from .._preconditioners import multilevel
 from .._result import Status
 from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
 from .._types import Array
-from .base import DIVERGENCE, Method, Options, Run, Spec, Start
+from .base import DIVERGENCE, Method, Options, Run, Spec, Start, TooLarge
 
 # Measuring the residual costs a fifth of an iteration. So it is done after this many, or once the
 # estimate is within this factor of the target.
 _SCHEDULE = 6, 1.5
-
-
-class HierarchyTooLarge(MemoryError, ValueError):
-    """Not even the first level would fit. Nothing has been allocated for it."""
 
 
 class Multilevel(Method):
@@ -39,7 +35,7 @@ class Multilevel(Method):
             A, cap = sparse_form(system.matrix), options.max_memory or math.inf
             hierarchy = multilevel.build(A, options.near_null, options.workers, max_bytes=cap)
             if hierarchy is None:
-                raise HierarchyTooLarge(
+                raise TooLarge(
                     f"method 'multilevel' needs {multilevel.least_bytes(A, options.near_null)} "
                     f"bytes for this A, which is more than max_memory={cap:.0f}; use 'auto' or 'cg'"
                 )

@@ -80,6 +80,6 @@ class _Run(Run):
 
 
 SPECS = tuple(
-    Spec(name, partial(Stationary, order), Needs.DIAGONAL, (Form.SPARSE,), ("omega",))
+    Spec(name, partial(Stationary, order), Needs.DIAGONAL, (Form.SPARSE,), ("omega",), copies=True)
     for name, order in [("cyclic", "forward"), ("symmetric", "symmetric")]
 )

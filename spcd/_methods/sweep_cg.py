@@ -139,6 +139,5 @@ def _aligned_zeros(shape: tuple[int, int, int], dtype: np.dtype) -> Array:
     return spare[begin : begin + size].reshape(shape)
 
 
-SPECS = (
-    Spec("sweep-cg", SweepCG, Needs.DEFINITE, (Form.SPARSE, Form.DENSE), ("omega",), adjusts=True),
-)
+_FORMS = Form.SPARSE, Form.DENSE
+SPECS = (Spec("sweep-cg", SweepCG, Needs.DEFINITE, _FORMS, ("omega",), adjusts=True, copies=True),)

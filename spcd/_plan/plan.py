@@ -1,5 +1,6 @@
 """A checked system, the methods that are set up on it so far, and the route of a solve."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,13 +10,20 @@ from typing import Self
 import numpy as np
 
 from .. import _methods
-from .._methods.base import Method, Options, Spec
+from .._methods.base import Method, Options, Spec, TooLarge, copy_bytes
+from .._methods.cholesky import machine_memory
 from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System
 from .._system.system import as_given, prepare
 from .._warn import warn
-from . import rule
+from . import distributed, rule
+from .offers import Findings
 from .route import Demand, Leg, Route, Stage
+from .shortcut import may_take_shortcut
 
+# By default auto may keep the larger of so many bytes, and so many times the memory of A.
+_ROOM, _COPIES = 256_000_000, 12
+# A set-up of this much work takes seconds, so it waits for a solve, which can show its progress.
+_LONG = 3e9
 _MIRROR = "mirror it with A + A.T.conj() - scipy.sparse.diags_array(A.diagonal())"
 
 
@@ -30,6 +38,8 @@ class Plan:
         The one method that runs, or None if ``auto`` may choose among several.
     adjusts : bool
         Whether the driver may solve fixed rows first, and take offsets out of x.
+    room : float
+        The bytes that the set-ups may keep.
     note : str or None
         What to add to the message if a solve fails.
     """
@@ -52,6 +62,11 @@ class Plan:
         if needs is not Needs.NOTHING and (self.system.defect or self.system.triangle):
             self._heed_checks(A)
         self.adjusts = self.only is None or self.only.adjusts
+        self.room = options.max_memory or math.inf
+        self._rule = distributed if A.reduce else rule
+        self.findings = Findings()
+        if not (self.only or A.reduce):
+            self.room = min(options.max_memory or _usual_room(A), machine_memory())
 
     def _named(self, A: Matrix, name: str, options: Options) -> Spec | None:
         """The method that the arguments settle on, if they leave ``auto`` no choice."""
@@ -103,25 +118,46 @@ class Plan:
         spec = self.spec("cg")
         if self._jacobi is None:
             return spec
-        return replace(spec, build=partial(_with_preconditioner, spec, self._jacobi), key="cg, M")
+        return spec._replace(build=partial(_with_preconditioner, spec, self._jacobi), key="cg, M")
 
     def stage(self, spec: Spec) -> Stage:
         """The method of `spec`, set up but for any long part."""
-        key = spec.key or spec.name
-        if key not in self._stages:
+        key = spec.identity
+        if (stage := self._stages.get(key)) is None:
             with self._lock:
-                if key not in self._stages:
-                    self._stages[key] = self._set_up(spec, self._earlier.get(key))
+                if (stage := self._stages.get(key)) is None:
+                    stage = self._set_up(spec, self._earlier.get(key))
                     self._earlier.pop(key, None)
-        return self._stages[key]
+                    if self._stages or self._earlier:
+                        self._make_room(stage.method.nbytes)
+                    self._stages[key] = stage
+        return stage
+
+    def _make_room(self, nbytes: int) -> None:
+        """Drop set-ups, the oldest first. They are built again if a solve needs them."""
+        for kept in self._earlier, self._stages:
+            while kept and self.nbytes + nbytes > self.room:
+                del kept[next(iter(kept))]
 
     def _set_up(self, spec: Spec, earlier: Method | None) -> Stage:
         system, options, A = self.system, self.options, self.system.matrix
+        if self.room < math.inf and spec.name == "multilevel":
+            options = replace(options, max_memory=self.room)
+        if spec.copies and A.form is Form.SPARSE:
+            self._check_room(spec, copy_bytes(A))
         method = (earlier and earlier.refilled(system, options)) or spec.build(system, options)
+        self._check_room(spec, method.nbytes)
         # Columns get a thread each, unless a run has threads already, calls the user's code, or
         # shares a communicator.
         alone = A.form in (Form.SPARSE, Form.DENSE) and options.M is None and A.reduce is None
         return Stage(spec.name, method, options.workers if alone and method.threads == 1 else 1)
+
+    def _check_room(self, spec: Spec, nbytes: int) -> None:
+        if nbytes > self.room:
+            raise TooLarge(
+                f"method {spec.name!r} needs about {nbytes} bytes for this A, which is more than "
+                f"max_memory={self.room:.0f}; use 'auto' or 'cg'"
+            )
 
     def ready(self, spec: Spec, report: Callable[[float], None] | None = None) -> Stage:
         """The method of `spec`, set up in full."""
@@ -138,18 +174,22 @@ class Plan:
         if self.only:
             yield Leg(self.ready(self.only, demand.report))
         else:
-            yield from rule.route(self, demand)
+            yield from self._rule.route(self, demand)
 
     def first(self, demand: Demand) -> Spec:
         """The method that a solve begins with, unless its right-hand side allows a shortcut."""
-        return self.only or rule.first(self, demand)
+        return self.only or self._rule.first(self, demand)
 
     def anticipate(self, demand: Demand) -> None:
         """Set up the first method now, unless a solve may do without it."""
-        if self.only:
-            self.ready(self.only)
-        elif not rule.may_take_shortcut(self.system):
-            next(self.route(demand))
+        if self.only or not may_take_shortcut(self.system):
+            try:
+                spec = self.first(demand)
+                if self.stage(spec).method.pending < _LONG:
+                    self.ready(spec)
+            except MemoryError:
+                if self.only:
+                    raise
 
     def updated(self, A: Matrix, same_pattern: bool) -> Self:
         """The plan for another matrix. Its set-ups keep what a common pattern decided."""
@@ -157,6 +197,7 @@ class Plan:
         if same_pattern:
             with self._lock:
                 plan._earlier = self._earlier | {k: s.method for k, s in self._stages.items()}
+            plan.findings.analyses.update(self.findings.analyses)
         return plan
 
     @property
@@ -165,6 +206,10 @@ class Plan:
         with self._lock:
             methods = [*self._earlier.values(), *(s.method for s in self._stages.values())]
         return sum(method.nbytes for method in methods)
+
+
+def _usual_room(A: Matrix) -> float:
+    return max(_ROOM, _COPIES * A.entries * (A.dtype.itemsize + 4 * (A.form is Form.SPARSE)))
 
 
 def _is_jacobi(M: Matrix | None, A: Matrix) -> bool:

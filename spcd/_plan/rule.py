@@ -1,38 +1,137 @@
-"""The rule for ``method="auto"``."""
+"""The rule for ``method="auto"``: start with what looks cheapest, watch, and switch on evidence."""
 
-from typing import TYPE_CHECKING
+import math
+import sys
+from collections.abc import Generator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
-from .._methods.base import Spec
+from .._methods.base import Spec, copy_bytes
 from .._system import Form
-from . import distributed, handover
-from .route import Demand, Leg, Route
-from .shortcut import ends_in_two_steps, may_take_shortcut
+from . import handover
+from .offers import Offer, confirmed, guesses
+from .route import Demand, Leg, Route, Stage, Standing
+from .shortcut import ends_in_two_steps
 
 if TYPE_CHECKING:
     from .plan import Plan
 
-__all__ = ["first", "may_take_shortcut", "route"]
+# The first choice is made for the usual digits unless fewer than the few are asked for. So one
+# set-up, which a constructor can build, serves all ordinary tolerances.
+_USUAL_DIGITS, _FEW_DIGITS = 6, 4
+# CG's residual can stand still and then fall, so a run is taken to have at most this many times
+# its iterations still ahead. That also bounds what waiting for the evidence can lose.
+_HORIZON = 4
+# Another method must be this many times cheaper, since its cost is uncertain too.
+_MARGIN = 1.2
+# A run is first reviewed after at least so many iterations, and again when they have grown so much.
+_FIRST_REVIEW, _GROWTH = 10, 1.5
+
+
+class Choice(NamedTuple):
+    """The offer to go on with, and the stronger ones that may yet replace it."""
+
+    offer: Offer
+    stronger: Sequence[Offer] = ()
 
 
 def first(plan: "Plan", demand: Demand) -> Spec:
     """The method to begin with."""
-    A = plan.system.matrix
-    if A.reduce:
-        return distributed.first(plan, demand)
-    return plan.spec("sweep-cg") if A.form is Form.SPARSE else handover.spec(A)
+    return _opening(plan, demand).offer.spec
 
 
 def route(plan: "Plan", demand: Demand) -> Route:
-    """After a breakdown or a MemoryError comes the next method that can work; cg is the last."""
-    if plan.system.matrix.reduce:
-        yield from distributed.route(plan, demand)
-        return
+    """The legs of one solve. After a failure come the sweeps, and last of all plain cg."""
     if not demand.counted and ends_in_two_steps(plan.system, demand):
         yield Leg(plan.ready(plan.spec("cg")), 2)
+    choice: Choice | None = _opening(plan, demand)
+    tried, reduction = [], demand.reduction
+    while choice:
+        tried.append(choice.offer.spec.identity)
+        if not (stage := _ready(plan, choice.offer.spec, demand)):
+            break
+        choice, reduction = yield from _watch(plan, stage, choice, demand, reduction)
+    for spec in _plain(plan), plan.last_resort():
+        if spec.identity not in tried and (stage := _ready(plan, spec, demand)):
+            tried.append(spec.identity)
+            yield Leg(stage)
+
+
+def _ready(plan: "Plan", spec: Spec, demand: Demand) -> Stage | None:
     try:
-        stage = plan.ready(first(plan, demand), demand.report)
+        return plan.ready(spec, demand.report)
     except MemoryError:
-        pass
-    else:
-        yield Leg(stage)
-    yield Leg(plan.ready(plan.last_resort()))
+        if spec.identity == plan.last_resort().identity:
+            raise
+        return None
+
+
+def _plain(plan: "Plan") -> Spec:
+    """The method for a caller who counts iterations. It neither factorises nor switches."""
+    A = plan.system.matrix
+    if A.form is not Form.SPARSE:
+        return handover.spec(A)
+    return plan.spec("sweep-cg") if copy_bytes(A) <= plan.room else plan.last_resort()
+
+
+def _opening(plan: "Plan", demand: Demand) -> Choice:
+    A, choice = plan.system.matrix, None
+    if not (demand.counted or A.form is Form.COLUMNS or A.entries == 0):
+        digits = _digits(demand.reduction)
+        key = math.ceil(digits) if digits < _FEW_DIGITS else _USUAL_DIGITS, _rounded(demand.solves)
+        if key not in plan.findings.openings:
+            plan.findings.openings[key] = _cheapest(plan, guesses(plan), math.inf, *key)[0]
+        choice = plan.findings.openings[key]
+    return choice or Choice(Offer(_plain(plan), 0, 0, 0))
+
+
+def _cheapest(
+    plan: "Plan", offers: Sequence[Offer], limit: float, digits: float, solves: int
+) -> tuple[Choice | None, Sequence[Offer]]:
+    """The firm offer with the least work, if that is below `limit`, and the offers as now known."""
+    offers = list(offers)
+    while offers:
+        works = [offer.work(digits, solves) for offer in offers]
+        best = works.index(min(works))
+        if works.pop(best) >= limit:
+            break
+        if offers[best].firm:
+            return Choice(offers[best], offers[best + 1 :]), offers
+        found = confirmed(plan, offers[best], min([limit, *works]), solves)
+        offers[best : best + 1] = [found] if found else []
+    return None, offers
+
+
+def _watch(
+    plan: "Plan", stage: Stage, choice: Choice, demand: Demand, reduction: float
+) -> Generator[Leg, Standing, tuple[Choice | None, float]]:
+    """Run a method until it fails or another is cheaper. Return that one, and the reduction left."""
+    (offer, rivals), done = choice, 0
+    while rivals:
+        solves, whole, before = _rounded(demand.solves), _digits(demand.reduction), reduction
+        # No review can lead to a switch before the horizon holds the cheapest rival.
+        least = _MARGIN * min(rival.work(1, solves) for rival in rivals)
+        due = max(least / (solves * offer.iteration * _HORIZON), _GROWTH * done, _FIRST_REVIEW)
+        count = int(min(due, sys.maxsize)) - done
+        reduction, failed = yield Leg(stage, count)
+        if failed:
+            return None, reduction
+        done, left = done + count, _digits(reduction)
+        gained = _digits(before) - left
+        ahead = min(count * left / gained if gained > 0 else math.inf, _HORIZON * done)
+        # Later solves have all their way to go.
+        staying = offer.iteration * (solves * (done + ahead) - done)
+        digits = whole - (whole - left) / solves
+        switch, rivals = _cheapest(plan, rivals, staying / _MARGIN, digits, solves)
+        if switch:
+            return switch, reduction
+    yield Leg(stage)
+    return None, reduction
+
+
+def _digits(reduction: float) -> float:
+    return -math.log10(min(max(reduction, 1e-300), 1))
+
+
+def _rounded(solves: float) -> int:
+    """The nearest power of two, so that a few choices serve all numbers of columns."""
+    return 1 << (int(1.5 * min(solves, 1e9)).bit_length() - 1)

@@ -172,7 +172,7 @@ def test_a_factor_that_does_not_fit_is_refused(dense):
 
 
 def test_the_machine_limits_the_factor(monkeypatch):
-    monkeypatch.setattr(module, "_machine_memory", lambda: 10**6)
+    monkeypatch.setattr(module, "machine_memory", lambda: 10**6)
     with pytest.raises(MemoryError, match="the machine's 1 MB"):
         cd_solve(spcd.gallery.poisson((20, 20, 20)), np.ones(8000), method="cholesky")
 

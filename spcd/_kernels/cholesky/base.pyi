@@ -6,6 +6,7 @@ from ..._types import Array
 from ..product import Product
 
 def aligned(size: int) -> Array: ...
+
 @disjoint_base
 class Triangular(Product):
     def factorise(

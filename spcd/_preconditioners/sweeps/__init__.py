@@ -5,8 +5,9 @@
 
 from .layout import InPlace, Layout
 from .nodal import Nodes
+from .relaxation import Character
 from .slices import Slices
 from .smoother import ORDERS, Smoother
 from .splitting import Splitting
 
-__all__ = ["ORDERS", "InPlace", "Layout", "Nodes", "Slices", "Smoother", "Splitting"]
+__all__ = ["ORDERS", "Character", "InPlace", "Layout", "Nodes", "Slices", "Smoother", "Splitting"]

@@ -38,9 +38,9 @@ class Character(NamedTuple):
     positive: float
 
     @classmethod
-    def of(cls, A: SparseMatrix) -> Self:
+    def of(cls, A: SparseMatrix, samples: int = _SAMPLES) -> Self:
         """Sample the rows of CSR arrays."""
-        return cls._make(diagonal.balance(A, _SAMPLES, _LOOSE))
+        return cls._make(diagonal.balance(A, samples, _LOOSE))
 
     @property
     def easy(self) -> bool:

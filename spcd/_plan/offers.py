@@ -1,0 +1,173 @@
+"""What each method would cost on a matrix: first as a guess, and then for certain.
+
+Work is counted in entries of a sparse product, never by a clock, so that solves can be repeated.
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .._methods.base import Spec, copy_bytes
+from .._methods.cholesky import Cholesky
+from .._methods.multilevel import Multilevel
+from .._preconditioners import cholesky
+from .._preconditioners.cholesky import costs
+from .._system import DenseMatrix, Matrix, SparseMatrix
+from . import handover
+from .portrait import Portrait
+
+if TYPE_CHECKING:
+    from .plan import Plan
+
+# The work of a call, and for each entry and each row: of a set-up, and of an iteration.
+_Table = tuple[tuple[float, float, float], tuple[float, float, float]]
+_SWEEPS = (40_000, 12, 15), (1000, 0.45, 4)
+_MULTILEVEL = (200_000, 35, 80), (10_000, 4, 10)
+_DENSE = (30_000, 0.5, 30), (4000, 0.25, 5)
+
+# The iterations for a digit: of a hierarchy on a network, or with `near_null`; and on a dense A.
+_PACE_OF_GROUPS, _PACE_OF_MODES, _PACE_OF_DENSE = 2.2, 4.5, 3.0
+# Entries of both signs slow a hierarchy down: twice at the first share, for good at the second.
+_HAMPERED, _USELESS = 0.12, 0.25
+
+# A factor in a minimum degree order costs this much for each entry of A, and for each flop; and a
+# solve with it this much for each entry. A number in a band costs the last.
+_FACTOR, _FLOP, _SOLVE, _BAND = 12, 0.05, 6, 2
+# The portrait cannot see a hub or a bottleneck. So an order is worth trying at this multiple of
+# its price, however large a factor the portrait foresees.
+_GAMBLE = 5
+# An envelope needs no thought if it costs no more than the sweeps' set-up and 15 iterations. It is
+# measured at once below so many entries, where that takes less time than the portrait.
+_SHORT_SOLVE, _SMALL = (55_000, 19, 75), 100_000
+
+
+class Offer(NamedTuple):
+    """A method with its work. `pace` is its iterations for a digit, or 0 if one is enough.
+
+    Unless it is `firm`, the work is a guess, and the offer must be `confirmed` before it can run.
+    """
+
+    spec: Spec
+    set_up: float
+    iteration: float
+    pace: float
+    firm: bool = False
+
+    def work(self, digits: float, solves: float) -> float:
+        """The work to set up, and to gain so many digits on each of so many right-hand sides."""
+        return self.set_up + solves * self.iteration * max(self.pace * digits, 1)
+
+
+@dataclass
+class Findings:
+    """What has been worked out for a plan. It saves time, and changes no choice.
+
+    Attributes
+    ----------
+    analyses : dict
+        What the search for a factor found, by its budget and its number of solves. It depends on
+        the pattern alone.
+    openings : dict
+        The first choice, by the digits and the number of solves.
+    """
+
+    analyses: dict[tuple[float, int], cholesky.Analysis | None] = field(default_factory=dict)
+    openings: dict[tuple[int, int], Any] = field(default_factory=dict)
+    guesses: list[Offer] | None = None
+    envelope: cholesky.Analysis | None = None
+
+
+def guesses(plan: "Plan") -> list[Offer]:
+    """The methods that may suit the matrix, from the weakest to the strongest."""
+    A, findings = plan.system.matrix, plan.findings
+    if findings.guesses is None:
+        findings.guesses = _sparse(plan, A) if isinstance(A, SparseMatrix) else _dense(plan, A)
+    return findings.guesses
+
+
+def _work(A: Matrix, call: float, entry: float, row: float) -> float:
+    return call + (entry * A.entries + row * A.n) * (3 if A.dtype.kind == "c" else 1)
+
+
+def _iterative(A: Matrix, spec: Spec, table: _Table, pace: float, firm: bool) -> Offer:
+    return Offer(spec, _work(A, *table[0]), _work(A, *table[1]), pace, firm)
+
+
+def _dense(plan: "Plan", A: Matrix) -> list[Offer]:
+    assert isinstance(A, DenseMatrix)
+    offers = [_iterative(A, handover.spec(A), _DENSE, _PACE_OF_DENSE, True)]
+    analysis = cholesky.dense(A)
+    return [*offers, _exact(plan, analysis)] if analysis.nbytes <= plan.room else offers
+
+
+def _sparse(plan: "Plan", A: SparseMatrix) -> list[Offer]:
+    exact, envelope = plan.spec("cholesky"), None
+    if A.entries < _SMALL:
+        plan.findings.envelope = envelope = cholesky.given_order(A)
+        if envelope.factor_work <= _work(A, *_SHORT_SOLVE) and envelope.nbytes <= plan.room:
+            return [Offer(exact, 0, 0, 0)]
+
+    portrait, offers = Portrait.of(A), []
+    if copy_bytes(A) <= plan.room:
+        offers.append(_iterative(A, plan.spec("sweep-cg"), _SWEEPS, portrait.pace, True))
+    if plan.options.near_null is not None:
+        offers.append(_iterative(A, plan.spec("multilevel"), _MULTILEVEL, _PACE_OF_MODES, False))
+    elif portrait.frustration < _USELESS:
+        pace = _PACE_OF_GROUPS * (1 + (portrait.frustration / _HAMPERED) ** 3)
+        offers.append(_iterative(A, plan.spec("multilevel"), _MULTILEVEL, pace, False))
+
+    # Each path's work for its order and its factor, and for a solve.
+    ordering, band = cholesky.ordering_work(A), A.n * (portrait.width + 1)
+    general = ordering + _work(A, 0, _FACTOR + _FLOP * portrait.flops / A.entries, 0)
+    paths = [
+        (min(general, _GAMBLE * ordering), _work(A, 0, _SOLVE, 0)),
+        (costs.reordering(A.n, A.entries) + band * (_BAND + _FLOP * portrait.width), band),
+    ]
+    if envelope:
+        paths.append((envelope.factor_work, envelope.solve_work))
+    return [*offers, Offer(exact, *min(paths), 0)]
+
+
+def confirmed(plan: "Plan", offer: Offer, rival: float, solves: int) -> Offer | None:
+    """Buy the analysis that gives an offer's true cost, but give up if that passes `rival`.
+
+    Return a firm offer, a guess that is dearer than `rival`, or None if the method cannot serve.
+    """
+    try:
+        if offer.spec.name == "multilevel":
+            return _hierarchy(plan, offer)
+        return _factor(plan, offer, rival, solves)
+    except MemoryError:
+        return None
+
+
+def _hierarchy(plan: "Plan", offer: Offer) -> Offer | None:
+    # This set-up needs no budget: it is linear in the entries, and ends where levels do not shrink.
+    method = plan.stage(offer.spec).method
+    assert isinstance(method, Multilevel)
+    if method.hierarchy.stop and len(method.hierarchy.levels) == 1:
+        return None
+    return offer._replace(set_up=0, firm=True)
+
+
+def _factor(plan: "Plan", offer: Offer, rival: float, solves: int) -> Offer | None:
+    A, findings = plan.system.matrix, plan.findings
+    assert isinstance(A, SparseMatrix)
+    # Budgets are powers of four, so that a few analyses serve all right-hand sides.
+    budget = 4.0 ** math.ceil(math.log(1.2 * rival + 1, 4)) if rival < math.inf else rival
+    if (budget, solves) not in findings.analyses:
+        known = [findings.envelope] if findings.envelope else []
+        findings.analyses[budget, solves] = cholesky.analyse(
+            A, budget=budget, max_bytes=plan.room, solves=solves, known=known
+        )
+    if analysis := findings.analyses[budget, solves]:
+        return _exact(plan, analysis)
+    return offer._replace(set_up=budget) if budget < math.inf else None
+
+
+def _exact(plan: "Plan", analysis: cholesky.Analysis) -> Offer:
+    spec = plan.spec("cholesky")._replace(
+        build=partial(Cholesky, analysis=analysis), key=(analysis.path, analysis.nbytes)
+    )
+    return Offer(spec, analysis.factor_work, analysis.solve_work, 0, True)
