@@ -68,11 +68,15 @@ def measure(
     budget: float = BUDGET,
     repeats: int = 10_000,
     threads: int = 1,
+    ranks: int = 1,
 ) -> Record:
-    """Run `peer` for at most `limit` seconds a solve, or without limit if that is 0."""
+    """Run `peer` for at most `limit` seconds a solve, or without limit if that is 0.
+
+    Only PETSc takes `ranks`. They must all repeat as often, so give them an infinite `budget`.
+    """
     clock = {"budget": budget, "repeats": repeats, "limit": limit}
     if peer.pc:
-        return _in_petsc(peer.pc, system, clock, threads)
+        return _in_petsc(peer.pc, system, clock, threads, ranks)
 
     def work() -> Record:
         if threads > 1:
@@ -148,14 +152,14 @@ def _ended(status: int, limit: float, reason: str) -> Record:
     return {"outcome": "failed", "reason": reason or f"exit status {status}"}
 
 
-def _in_petsc(pc: str, system: System, clock: dict[str, float], threads: int) -> Record:
+def _in_petsc(pc: str, system: System, clock: dict[str, float], threads: int, ranks: int) -> Record:
     A = system.A
     arrays = {"data": A.data, "indices": A.indices, "indptr": A.indptr, "b": system.b}
     solver = {"pc": pc, "rtol": system.rtol, "maxiter": MAXITER, "restarts": RESTARTS}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "task.npz")
         np.savez(path, **arrays, **solver, **clock)
-        if (done := petsc.run(path, threads=threads)).returncode:
+        if (done := petsc.run(path, threads=threads, ranks=ranks)).returncode:
             return _ended(done.returncode, clock["limit"], done.stderr[-300:])
         with np.load(path) as file:
             answer = Answer(file["x"], int(file["iterations"]))

@@ -6,8 +6,8 @@ import subprocess
 from pathlib import Path
 
 
-def run(*arguments: object, threads: int = 1) -> subprocess.CompletedProcess[str]:
-    """Run the peer with these arguments."""
+def run(*arguments: object, threads: int = 1, ranks: int = 1) -> subprocess.CompletedProcess[str]:
+    """Run the peer with these arguments, on `ranks` under the mpiexec that lies beside its Python."""
     env = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
     env |= {"OMP_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": str(threads)}
     # One process needs neither Open MPI's daemon nor its search for a network, which take long.
@@ -18,6 +18,9 @@ def run(*arguments: object, threads: int = 1) -> subprocess.CompletedProcess[str
         env.setdefault("PETSC_DIR", str(folders[-1]))
         env["PYTHONPATH"] = f"{env['PETSC_DIR']}/lib/python3/dist-packages"
     command = [python or "/usr/bin/python3", "-m", "harness.petsc_peer", *map(str, arguments)]
+    if ranks > 1:
+        env["OMPI_MCA_btl"] = "self,vader"
+        command = [str(Path(command[0]).with_name("mpiexec")), "-n", str(ranks), *command]
     folder = Path(__file__).parents[1]
     return subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
 

@@ -13,9 +13,9 @@ from petsc4py import PETSc
 from harness.timing import best_time
 
 
-def solve(A: PETSc.Mat, b: PETSc.Vec, task: dict) -> tuple[np.ndarray, int]:
+def solve(A: PETSc.Mat, b: PETSc.Vec, task: dict) -> tuple[PETSc.Vec, int]:
     """Set up the preconditioner and iterate until the true residual meets the tolerance."""
-    ksp = PETSc.KSP().create(PETSc.COMM_SELF)
+    ksp = PETSc.KSP().create(A.comm)
     ksp.setOperators(A)
     ksp.setType("cg")
     ksp.getPC().setType(task["pc"])
@@ -32,25 +32,27 @@ def solve(A: PETSc.Mat, b: PETSc.Vec, task: dict) -> tuple[np.ndarray, int]:
             break
         ksp.setInitialGuessNonzero(True)
     ksp.destroy()
-    return x.array.copy(), iterations
+    return x, iterations
 
 
 def main(path: str) -> None:
     """The copy into PETSc's own matrix is off the clock: its users assemble there directly."""
     with np.load(path) as file:
         task = {name: value if value.ndim else value.item() for name, value in file.items()}
-    n = len(task["b"])
-    csr = (
-        task["indptr"].astype(PETSc.IntType),
-        task["indices"].astype(PETSc.IntType),
-        task["data"],
-    )
-    A = PETSc.Mat().createAIJ((n, n), csr=csr, comm=PETSc.COMM_SELF)
+    n, world = len(task["b"]), PETSc.COMM_WORLD
+    begin, end = (n * (world.rank + k) // world.size for k in (0, 1))
+    indptr = task["indptr"][begin : end + 1].astype(PETSc.IntType)
+    own, sizes = slice(indptr[0], indptr[-1]), (end - begin, n)
+    csr = indptr - indptr[0], task["indices"][own].astype(PETSc.IntType), task["data"][own]
+    A = PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=world)
     A.setOption(PETSc.Mat.Option.SPD, True)
-    b = PETSc.Vec().createWithArray(task["b"], comm=PETSc.COMM_SELF)
+    b = PETSc.Vec().createWithArray(task["b"][begin:end], sizes, comm=world)
     solver = partial(solve, A, b, task)
     seconds, (x, iterations) = best_time(solver, task["budget"], task["repeats"], task["limit"])
-    np.savez(path, seconds=seconds, x=x, iterations=iterations)
+    gather, whole = PETSc.Scatter.toZero(x)
+    gather.scatter(x, whole)
+    if world.rank == 0:
+        np.savez(path, seconds=seconds, x=whole.array, iterations=iterations)
 
 
 if __name__ == "__main__":

@@ -1,17 +1,19 @@
 """Threads, MPI ranks and the arcsine method: every figure of docs/parallel.md.
 
-Usage, in benchmarks/: python -m parts.parallel [threads] [ranks] [arcsine]
+Usage, in benchmarks/: python -m parts.parallel [PART ...] [--scale FACTOR]
 """
 
 import argparse
+import contextlib
 import json
 import math
+import os
 import shutil
 import statistics
 import subprocess
 import sys
 import sysconfig
-from collections import Counter
+from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
@@ -21,139 +23,169 @@ import scipy.sparse as sp
 from threadpoolctl import threadpool_limits
 
 import spcd
+from harness import petsc
 from harness.folders import DATA, ROOT, Missing, result_path
-from harness.output import environment, markdown_table, report, section
-from harness.systems import each, matrices, right_hand_side
-from harness.timing import best_time
+from harness.measure import measure
+from harness.output import environment, geometric_mean, markdown_table, report, section
+from harness.peers import PEERS
+from harness.systems import GRIDS, RTOL, System, applications, each, grids, matrices
+from harness.timing import CORES, best_time
 
-GRID, RTOL = (100, 100, 100), 1e-8
-#: The runs of each method on the grid, of which the best counts.
-REPEATS = {"sweep-cg": 3, "cg": 1, "arcsine": 1}
+THREADED = ("poisson2d_p1", "elasticity3d", "image_wls", "porous3d")
+#: Systems whose given order keeps neighbours together, as a partitioner's would.
+COUNTED, MANY_RANKS = (*GRIDS, "image_wls", "porous3d", "elasticity3d"), 16
+ROUNDS = 5
 #: The iterations that the arcsine method is given for a matrix of the collection.
 MAXITER = 10_000
-#: The latencies of one message, in seconds, for which the model is evaluated.
-LATENCIES = (1e-6, 1e-5, 1e-4)
-COLLECTIVES = ("Allreduce", "Alltoall", "allgather", "bcast", "Dup")
+#: The model's ranks, the latencies of one message in seconds, and the bytes a second of a link.
+MODEL_RANKS, LATENCIES, BANDWIDTH = 1000, (1e-6, 1e-5, 1e-4), 1e9
 
 
-def solves(A: Any, x: Any, b: Any) -> bool:
-    return bool(np.linalg.norm(b - A @ x) <= RTOL * np.linalg.norm(b))
+def described(stages: Any) -> str:
+    return ", ".join(f"`{name}` {nit}" for name, nit in stages)
 
 
-def serial_solve(A: Any, b: Any, method: str, workers: int) -> Any:
-    return spcd.Solver(A, method, workers=workers).solve(b, rtol=RTOL)
+def by_workers(system: System) -> tuple[list[float], list[float], str]:
+    """The seconds of each round with one worker and with two, by turns; and what two ran."""
+
+    def solve(workers: int) -> spcd.SolveResult:
+        return spcd.Solver(system.A, workers=workers).solve(system.b, rtol=system.rtol)
+
+    times: dict[int, list[float]] = {1: [], 2: []}
+    for workers in [*times] * ROUNDS:
+        seconds, result = best_time(partial(solve, workers), repeats=1)
+        assert system.residual(result.x) <= system.rtol, result.message
+        times[workers].append(seconds)
+    return times[1], times[2], described(result.stages)
 
 
-def threads() -> list[str]:
-    """Two workers against one, by turns."""
-    A = spcd.gallery.poisson(GRID)
-    b, rows = right_hand_side(A), []
-    for method, repeats in REPEATS.items():
-        best = {1: math.inf, 2: math.inf}
-        for workers in [*best] * repeats:
-            seconds, result = best_time(partial(serial_solve, A, b, method, workers), repeats=1)
-            assert solves(A, result.x, b), result.message
-            best[workers] = min(best[workers], seconds)
-        rows.append((f"`{method}`", result.nit, best[1], best[2], best[1] / best[2]))
-    return [markdown_table(["method", "iterations", "1 worker, s", "2 workers, s", "ratio"], rows)]
+def threaded(scale: float) -> Iterator[System]:
+    loaders = applications(scale=scale)
+    return each({name: loaders[name] for name in THREADED}, "threads")
 
 
-def as_rank() -> None:
-    """Under mpiexec: time every method, and print the records."""
-    from mpi4py import MPI
-
-    calls: Counter[str] = Counter()
-
-    def counting(name: str) -> Any:
-        def call(self: Any, *arguments: Any) -> Any:
-            calls[name] += 1
-            return getattr(MPI.Intracomm, name)(self, *arguments)
-
-        return call
-
-    world, records = MPI.COMM_WORLD, {}
-    members = {name: counting(name) for name in (*COLLECTIVES, "Iallreduce")}
-    comm = type("Counting", (MPI.Intracomm,), members)(world)
-    A = spcd.gallery.poisson(GRID)
-    b = right_hand_side(A)
-    own = slice(*(len(b) * (world.rank + k) // world.size for k in (0, 1)))
-    solve = partial(spcd.mpi.solve, A[own], b[own], comm=comm, rtol=RTOL)
-    for method, repeats in REPEATS.items():
-        times = []
-        for _ in range(repeats):
-            calls.clear()
-            world.Barrier()
-            seconds, result = best_time(partial(solve, method=method), repeats=1)
-            times.append(world.allreduce(seconds, MPI.MAX))
-        assert solves(A, np.concatenate(world.allgather(result.x)), b), result.message
-        records[method] = {
-            "seconds": min(times),
-            "nit": result.nit,
-            # Overlapping sweeps add two exchanges to the product's.
-            "exchanges": result.nit * (3 if method == "sweep-cg" else 1),
-            "waits": sum(calls[name] for name in COLLECTIVES),
-            "polls": calls["Iallreduce"],
-        }
-    if world.rank == 0:
-        print(json.dumps(records))
+def threads(scale: float) -> list[str]:
+    """Two workers against one: the best rounds, and the range of the ratio within a round."""
+    rows = []
+    for system in threaded(scale):
+        one, two, stages = by_workers(system)
+        ratios = np.divide(one, two)
+        spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
+        rows.append((f"`{system.name}`", stages, min(one), min(two), min(one) / min(two), spread))
+    mean = "geometric mean", "", "", "", geometric_mean(row[4] for row in rows), ""
+    header = ["system", "iterations", "1 worker, s", "2 workers, s", "gain", "by round"]
+    return [markdown_table(header, [*rows, mean])]
 
 
-def launch(size: int) -> dict[str, Any]:
-    """The records of `as_rank` on this many ranks."""
+@contextlib.contextmanager
+def crowded() -> Iterator[None]:
+    """Other processes spin on all cores but one."""
+    spin = [sys.executable, "-c", "import os\np = os.getppid()\nwhile os.getppid() == p: pass"]
+    others = [subprocess.Popen(spin) for _ in range(max(CORES - 1, 1))]
+    try:
+        yield
+    finally:
+        for other in others:
+            other.kill()
+            other.wait()
+
+
+def busy(scale: float) -> list[str]:
+    """The same with only one core free. Medians, since the best round would hide the harm."""
+    rows = []
+    for system in threaded(scale):
+        with crowded():
+            one, two = map(statistics.median, by_workers(system)[:2])
+        rows.append((f"`{system.name}`", one, two, one / two))
+    return [markdown_table(["one core free", "1 worker, s", "2 workers, s", "gain"], rows)]
+
+
+def launch(size: int, *arguments: object) -> dict[str, Any]:
+    """The record of a task of parallel_rank.py on this many ranks."""
     launcher = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or "mpiexec"
     if not (shutil.which(launcher) and find_spec("mpi4py")):
         raise Missing("there is no MPI here; install mpi4py and an MPI, such as the mpich wheel")
-    rank = [sys.executable, "-m", "mpi4py", "-m", __spec__.name, "--as-rank"]
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    if size > CORES:  # Open MPI must allow that, and MPICH must not spin.
+        env["PRTE_MCA_rmaps_default_mapping_policy"] = ":oversubscribe"
+        env["OMPI_MCA_rmaps_base_oversubscribe"] = env["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"
+        env["MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT"] = "16"
+    rank = [sys.executable, "-m", "mpi4py", "-m", "parts.parallel_rank", *map(str, arguments)]
     command = [launcher, "-n", str(size), *rank]
-    return json.loads(subprocess.check_output(command, cwd=ROOT / "benchmarks"))
+    return json.loads(subprocess.check_output(command, cwd=ROOT / "benchmarks", env=env))
 
 
-def modelled_seconds(record: dict[str, Any], size: int, latency: float) -> float:
-    """Two ranks' work, shared evenly; a message for each halo, and log₂ p for each reduction."""
-    messages = record["exchanges"] + record["waits"] * math.log2(size)
-    return 2 * record["seconds"] / size + latency * messages
+def ranks(scale: float) -> list[str]:
+    """One rank and two against the serial solver, with auto on both sides."""
+    labels, rows = {"serial": "serial", "one": "1 rank", "all": "2 ranks"}, []
+    for name in GRIDS:
+        record = launch(2, "race", name, scale)
+        for key, label in labels.items():
+            seconds, stages = record[key]["seconds"], described(record[key]["stages"])
+            rows.append((f"{name}, {label}", stages, seconds, record["serial"]["seconds"] / seconds))
+    return [markdown_table(["solve", "iterations", "s", "speed over serial"], rows)]
 
 
-def model(arcsine: dict[str, Any], rival: dict[str, Any]) -> list[Any]:
-    """The reduction latency in ms, and then the rank counts, above which arcsine wins."""
-    even = (arcsine["seconds"] - rival["seconds"]) / (rival["waits"] - arcsine["waits"])
-    sizes = [2**k for k in range(1, 20)]
-    winning = (
-        (p for p in sizes if modelled_seconds(arcsine, p, t) < modelled_seconds(rival, p, t))
-        for t in LATENCIES
-    )
-    return [1000 * max(even, 0.0), *(next(found, None) for found in winning)]
+def peers(scale: float) -> list[str]:
+    """PETSc's CG on two ranks, with each multigrid's defaults: the better of two runs."""
+    if petsc.version() is None:
+        raise Missing("there is no petsc4py; set SPCD_PETSC_PYTHON to a Python that has it")
+    rows = []
+    for system in each(grids(scale), "PETSc"):
+        for pc in ("gamg", "hypre"):
+            record = measure(PEERS[f"petsc-{pc}"], system, budget=math.inf, repeats=2, ranks=2)
+            if record["outcome"] == "failed":
+                raise Missing(f"PETSc does not start on two ranks: {record['reason']}")
+            figures = record.get("iterations"), record.get("seconds"), record["outcome"]
+            rows.append((f"{system.name}, CG + {pc}", *figures))
+    return [markdown_table([f"PETSc {petsc.version()}, 2 ranks", "iterations", "s", ""], rows)]
 
 
-def ranks() -> list[str]:
-    """Two ranks against one, their reductions, and the model that follows from those."""
-    one, two = launch(1), launch(2)
-    times = [
-        (
-            f"`{method}`",
-            f"{one[method]['nit']}, {two[method]['nit']}",
-            one[method]["seconds"],
-            two[method]["seconds"],
-            one[method]["seconds"] / two[method]["seconds"],
-        )
-        for method in REPEATS
-    ]
-    counts = [(f"`{method}`", r["nit"], r["waits"], r["polls"]) for method, r in two.items()]
+def iterations(scale: float) -> list[str]:
+    """Those of multilevel on one rank and on many. There may be fewer cores, so nothing is timed."""
+    rows = []
+    for name in COUNTED:
+        one, many = (launch(size, "iterations", name, scale)["nit"] for size in (1, MANY_RANKS))
+        rows.append((name, one, many, many / one))
+    return [markdown_table(["`multilevel`", "1 rank", f"{MANY_RANKS} ranks", "ratio"], rows)]
+
+
+def modelled(method: str, record: dict[str, Any]) -> list[Any]:
+    """Iterations, exchanges, sums and seconds on a cube of `MODEL_RANKS` cubes, from two cubes."""
+    # Without a hierarchy, the iterations grow as the root of the condition number.
+    growth = 1 if method == "multilevel" else math.sqrt(2.25 / 3) * math.cbrt(MODEL_RANKS)
+    nit, exchanges = growth * record["nit"], growth * record["exchanges"]
+    sums = record["sums"] * (math.log(nit, record["nit"]) if method == "arcsine" else growth)
+    # Every rank receives a gathered level whole, and solves on it at the finest level's pace.
+    gathered = MODEL_RANKS * record["gathered_rows"]
+    work = record["seconds"] * (growth + gathered / (record["nit"] * record["rows"]))
+    transfer = (6 * growth * record["halo_bytes"] + 8 * gathered) / BANDWIDTH
+    messages = 6 * exchanges + math.log2(MODEL_RANKS) * sums
+    seconds = (work + transfer + latency * messages for latency in LATENCIES)
+    return [round(nit), round(exchanges), round(sums), *seconds]
+
+
+def model(scale: float) -> list[str]:
+    """What two ranks count, and what follows from that for many."""
+    methods = "multilevel", "sweep-cg", "cg", "arcsine"
+    records = {method: launch(2, "traffic", method, scale) for method in methods}
+    counts = ["iterations", "exchanges", "sums"]
     return [
-        markdown_table(["method", "iterations", "1 rank, s", "2 ranks, s", "ratio"], times),
-        markdown_table(["method", "iterations", "reductions", "unawaited flags"], counts),
         markdown_table(
+            ["counted on 2 ranks", *counts, "s"],
             [
-                "model: `arcsine` beats",
-                "reduction on 2 ranks, ms",
-                *(f"ranks at {1e6 * latency:g} µs" for latency in LATENCIES),
+                (f"`{method}`", *(record[key] for key in ("nit", "exchanges", "sums", "seconds")))
+                for method, record in records.items()
             ],
-            [(f"`{name}`", *model(two["arcsine"], two[name])) for name in ("sweep-cg", "cg")],
+        ),
+        markdown_table(
+            [f"model: {MODEL_RANKS:,} ranks", *counts, *(f"s at {1e6 * t:g} µs" for t in LATENCIES)],
+            [(f"`{method}`", *modelled(method, record)) for method, record in records.items()],
         ),
     ]
 
 
-def arcsine() -> list[str]:
+def arcsine(_: float) -> list[str]:
     """The cost of an iteration, and how late the method stops, on the matrices that it solves."""
     rows, count = [], 0
     for system in each(matrices(), "arcsine"):
@@ -161,7 +193,7 @@ def arcsine() -> list[str]:
         solver = spcd.Solver(A, "arcsine")
         solve = partial(solver.solve, b, rtol=RTOL, maxiter=MAXITER)
         seconds, result = best_time(solve, 0.1)
-        if not solves(A, result.x, b):
+        if system.residual(result.x) > RTOL:
             continue
         product = best_time(lambda A=A, x=result.x: [A @ x for _ in range(20)], 0.05).seconds / 20
         first = int(np.argmax(solve(history=True).history <= RTOL * np.linalg.norm(b)))
@@ -193,18 +225,18 @@ def arcsine() -> list[str]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (threads, ranks, arcsine)}
+    parts = {p.__name__: p for p in (threads, busy, ranks, peers, iterations, model, arcsine)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--as-rank", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--scale", type=float, default=1.0, help="a factor on the unknowns")
     options = parser.parse_args()
     if not set(options.parts) <= set(parts):
         parser.error(f"choose parts from: {', '.join(parts)}")
+    if not 0 < options.scale < math.inf:
+        parser.error("--scale must be positive")
     with threadpool_limits(1):
-        if options.as_rank:
-            as_rank()
-            return
-        tables = [text for name in options.parts or parts for text in section(name, parts[name])]
+        names = options.parts or parts
+        tables = [text for name in names for text in section(name, parts[name], options.scale)]
     report("parallel.md", environment("mpi4py", "mpich"), *tables)
 
 
