@@ -122,7 +122,9 @@ def ranks(scale: float) -> list[str]:
         record = launch(2, "race", name, scale)
         for key, label in labels.items():
             seconds, stages = record[key]["seconds"], described(record[key]["stages"])
-            rows.append((f"{name}, {label}", stages, seconds, record["serial"]["seconds"] / seconds))
+            rows.append(
+                (f"{name}, {label}", stages, seconds, record["serial"]["seconds"] / seconds)
+            )
     return [markdown_table(["solve", "iterations", "s", "speed over serial"], rows)]
 
 
@@ -179,7 +181,11 @@ def model(scale: float) -> list[str]:
             ],
         ),
         markdown_table(
-            [f"model: {MODEL_RANKS:,} ranks", *counts, *(f"s at {1e6 * t:g} µs" for t in LATENCIES)],
+            [
+                f"model: {MODEL_RANKS:,} ranks",
+                *counts,
+                *(f"s at {1e6 * t:g} µs" for t in LATENCIES),
+            ],
             [(f"`{method}`", *modelled(method, record)) for method, record in records.items()],
         ),
     ]

@@ -108,14 +108,8 @@ def _sparse(plan: "Plan", A: SparseMatrix) -> list[Offer]:
         if envelope.factor_work <= _work(A, *_SHORT_SOLVE) and envelope.nbytes <= plan.room:
             return [Offer(exact, 0, 0, 0)]
 
-    portrait, offers = Portrait.of(A), []
-    if copy_bytes(A) <= plan.room:
-        offers.append(_iterative(A, plan.spec("sweep-cg"), _SWEEPS, portrait.pace, True))
-    if plan.options.near_null is not None:
-        offers.append(_iterative(A, plan.spec("multilevel"), _MULTILEVEL, _PACE_OF_MODES, False))
-    elif portrait.frustration < _USELESS:
-        pace = _PACE_OF_GROUPS * (1 + (portrait.frustration / _HAMPERED) ** 3)
-        offers.append(_iterative(A, plan.spec("multilevel"), _MULTILEVEL, pace, False))
+    portrait = Portrait.of(A)
+    offers = on_sweeps(plan, A, portrait.pace, portrait.frustration)
 
     # Each path's work for its order and its factor, and for a solve.
     ordering, band = cholesky.ordering_work(A), A.n * (portrait.width + 1)
@@ -127,6 +121,19 @@ def _sparse(plan: "Plan", A: SparseMatrix) -> list[Offer]:
     if envelope:
         paths.append((envelope.factor_work, envelope.solve_work))
     return [*offers, Offer(exact, *min(paths), 0)]
+
+
+def on_sweeps(plan: "Plan", A: SparseMatrix, pace: float, frustration: float) -> list[Offer]:
+    """The offers of ``sweep-cg`` and ``multilevel`` for rows with this much of a `Portrait`."""
+    offers = []
+    if copy_bytes(A) <= plan.room:
+        offers.append(_iterative(A, plan.spec("sweep-cg"), _SWEEPS, pace, True))
+    if plan.options.near_null is not None:
+        offers.append(_iterative(A, plan.spec("multilevel"), _MULTILEVEL, _PACE_OF_MODES, False))
+    elif frustration < _USELESS:
+        pace = _PACE_OF_GROUPS * (1 + (frustration / _HAMPERED) ** 3)
+        offers.append(_iterative(A, plan.spec("multilevel"), _MULTILEVEL, pace, False))
+    return offers
 
 
 def confirmed(plan: "Plan", offer: Offer, rival: float, solves: int) -> Offer | None:

@@ -15,7 +15,7 @@ from .._methods.cholesky import machine_memory
 from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System
 from .._system.system import as_given, prepare
 from .._warn import warn
-from . import distributed, rule
+from . import rule
 from .offers import Findings
 from .route import Demand, Leg, Route, Stage
 from .shortcut import may_take_shortcut
@@ -63,7 +63,6 @@ class Plan:
             self._heed_checks(A)
         self.adjusts = self.only is None or self.only.adjusts
         self.room = options.max_memory or math.inf
-        self._rule = distributed if A.reduce else rule
         self.findings = Findings()
         if not (self.only or A.reduce):
             self.room = min(options.max_memory or _usual_room(A), machine_memory())
@@ -174,11 +173,11 @@ class Plan:
         if self.only:
             yield Leg(self.ready(self.only, demand.report))
         else:
-            yield from self._rule.route(self, demand)
+            yield from rule.route(self, demand)
 
     def first(self, demand: Demand) -> Spec:
         """The method that a solve begins with, unless its right-hand side allows a shortcut."""
-        return self.only or self._rule.first(self, demand)
+        return self.only or rule.first(self, demand)
 
     def anticipate(self, demand: Demand) -> None:
         """Set up the first method now, unless a solve may do without it."""

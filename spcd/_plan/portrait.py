@@ -46,8 +46,11 @@ class Portrait(NamedTuple):
     flops: float
 
     @classmethod
-    def of(cls, A: SparseMatrix) -> Self:
-        """Look at a ball of rows, and scale what it shows to the size of A."""
+    def of(cls, A: SparseMatrix, n_total: int = 0) -> Self:
+        """Look at a ball of rows, and scale what it shows to the size of A.
+
+        If A is a block of a matrix of order `n_total`, the pace is that matrix's.
+        """
         n, length = A.n, A.entries / A.n
         read = min(max(int(_SHARE * A.entries), _FEWEST), _MOST)
         inside, rim, cut, margin, squared_width, quotient = ball.describe(
@@ -64,7 +67,8 @@ class Portrait(NamedTuple):
             pace = quotient**-0.5
         else:
             # The least eigenvalue falls with the square of the diameter, down to the margin.
-            pace = (margin + max(quotient, 1e-4) * (inside / n) ** (2 * inverse_d)) ** -0.5
+            share = inside / (n_total or n)
+            pace = (margin + max(quotient, 1e-4) * share ** (2 * inverse_d)) ** -0.5
             if character.imbalance < _EVEN and character.positive < 0.01:
                 pace = _PACE_OF_GRID * math.sqrt(pace)
             else:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .._methods.base import Spec, copy_bytes
 from .._system import Form
-from . import handover
+from . import distributed, handover
 from .offers import Offer, confirmed, guesses
 from .route import Demand, Leg, Route, Stage, Standing
 from .shortcut import ends_in_two_steps
@@ -75,11 +75,12 @@ def _plain(plan: "Plan") -> Spec:
 
 def _opening(plan: "Plan", demand: Demand) -> Choice:
     A, choice = plan.system.matrix, None
-    if not (demand.counted or A.form is Form.COLUMNS or A.entries == 0):
+    if not (demand.counted or A.form is Form.COLUMNS or not (A.entries or A.reduce)):
         digits = _digits(demand.reduction)
         key = math.ceil(digits) if digits < _FEW_DIGITS else _USUAL_DIGITS, _rounded(demand.solves)
         if key not in plan.findings.openings:
-            plan.findings.openings[key] = _cheapest(plan, guesses(plan), math.inf, *key)[0]
+            offers = distributed.guesses(plan) if A.reduce else guesses(plan)
+            plan.findings.openings[key] = _cheapest(plan, offers, math.inf, *key)[0]
         choice = plan.findings.openings[key]
     return choice or Choice(Offer(_plain(plan), 0, 0, 0))
 

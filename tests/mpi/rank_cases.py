@@ -133,6 +133,10 @@ def expander():
     return A, A @ np.random.default_rng(0).random(A.shape[0])
 
 
+def hard():
+    return meshes.rough_grid(300), np.random.default_rng(0).random(300**2)
+
+
 def own_rows(comm, n=N, split=None):
     starts = SPLITS[split][comm.size] if split else [n * r // comm.size for r in range(comm.size)]
     return slice(*[*starts, n][comm.rank : comm.rank + 2])
@@ -308,6 +312,8 @@ def cases():
         yield ("Ctrl-C", method), partial(interrupted, method=method)
         for name in LARGE:
             yield ("large", name, method), partial(solve_large, name=name, method=method)
+    for split in (None, "empty first"):
+        yield ("hard", split), lambda comm, split=split: solve(comm, *hard(), split)
     yield "expander", lambda comm: solve(comm, *expander(), method="multilevel")
     for method, maxiter in (("auto", 10), ("auto", 20), ("arcsine", 60), ("arcsine", 260)):
         yield ("sums", method, maxiter), partial(counted_sums, method=method, maxiter=maxiter)

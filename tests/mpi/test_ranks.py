@@ -170,6 +170,12 @@ def test_sweeps_in_every_layout(ranks, name):
     assert ranks.assert_solved(("large", name, "sweep-cg"), A, b).nit <= 2 * serial.nit
 
 
+@pytest.mark.parametrize("split", [None, "empty first"])
+def test_auto_takes_multilevel_where_sweeps_are_slow(ranks, split):
+    result = ranks.assert_solved(("hard", split), *rank_cases.hard())
+    assert (result.method, result.nit < 100) == ("multilevel", True)
+
+
 def test_levels_that_do_not_shrink_are_not_gathered(ranks):
     result = ranks.assert_solved("expander", *rank_cases.expander())
     assert "ends after 1 level" in result.message
