@@ -112,52 +112,63 @@ def orient(indptr, indices, data):
     return (signs, order) if balanced else None
 
 
-cdef void transpose(const int32_t[::1] indptr, const int32_t[::1] indices, const scalar* data,
-                    const int32_t[::1] order, const int32_t[::1] positions, int32_t[::1] cursors,
-                    const double* scale, int32_t[::1] columns, scalar* values) noexcept nogil:
-    cdef Py_ssize_t n = order.shape[0], row, i, j, k, place
+cdef void copy_rows(const int32_t[::1] indptr, const int32_t[::1] indices, const scalar* data,
+                    const int32_t[::1] order, const int32_t[::1] positions, int32_t[::1] ends,
+                    const double* scale, bint sort, int32_t[::1] columns,
+                    scalar* values) noexcept nogil:
+    """To `sort`, rows are written as the adjoint's columns, and `ends` begins as their starts."""
+    cdef Py_ssize_t n = order.shape[0], row, i, j, k, place = 0
+    cdef scalar value
     for row in range(n):
         if row + 2 * AHEAD < n:
             prefetch(&indptr[order[row + 2 * AHEAD]])
             i = order[row + AHEAD]
             prefetch(&indices[0] + indptr[i])
+            prefetch(&indices[0] + indptr[i + 1])
             prefetch(data + indptr[i])
             prefetch(data + indptr[i + 1])
         i = order[row]
         for k in range(indptr[i], indptr[i + 1]):
-            j = positions[indices[k]]
-            place = cursors[j]
-            cursors[j] = place + 1
-            columns[place], values[place] = row, conj(data[k])
+            j, value = positions[indices[k]], data[k]
             if scale != NULL:
-                values[place] = values[place] * (scale[row] * scale[j])
+                value = value * (scale[row] * scale[j])
+            if sort:
+                place, ends[j] = ends[j], ends[j] + 1
+                columns[place], values[place] = row, conj(value)
+            else:
+                columns[place], values[place] = j, value
+                place += 1
+        if not sort:
+            ends[row] = place
 
 
 def permute(const int32_t[::1] indptr, const int32_t[::1] indices, data, const int32_t[::1] order,
-            scale):
-    """The CSR arrays of A[order][:, order]. They are made as its adjoint, which sorts them.
+            scale, bint sort):
+    """The CSR arrays of A[order][:, order], whose rows are sorted only if `sort`.
 
     Unless `scale` is None, it multiplies the new rows and columns.
     """
     cdef const double* factors = NULL if scale is None else <double*>address(scale)
     cdef Py_ssize_t n = order.shape[0], k, total = 0
     arrays = np.zeros(n + 1, np.int32), np.empty(indices.shape[0], np.int32), np.empty_like(data)
-    cdef int32_t[::1] cursors = arrays[0][1:], columns = arrays[1]
+    cdef int32_t[::1] ends = arrays[0][1:], columns = arrays[1]
     cdef int32_t[::1] positions = np.zeros(n, np.int32)
     cdef const void* source = address(data)
     cdef void* values = address(arrays[2])
     cdef bint imaginary = data.dtype.kind == "c"
     with nogil:
-        for k in range(indices.shape[0]):
-            positions[indices[k]] += 1
+        if sort:
+            for k in range(indices.shape[0]):
+                positions[indices[k]] += 1
+            for k in range(n):
+                ends[k] = total
+                total += positions[order[k]]
         for k in range(n):
-            cursors[k] = total
-            total += positions[order[k]]
             positions[order[k]] = k
         if imaginary:
-            transpose(indptr, indices, <double complex*>source, order, positions, cursors, factors,
-                      columns, <double complex*>values)
+            copy_rows(indptr, indices, <double complex*>source, order, positions, ends, factors,
+                      sort, columns, <double complex*>values)
         else:
-            transpose(indptr, indices, <double*>source, order, positions, cursors, factors,
+            copy_rows(indptr, indices, <double*>source, order, positions, ends, factors, sort,
                       columns, <double*>values)
     return arrays

@@ -44,9 +44,12 @@ def breadth_first(A: Rows, starts: Array | None = None) -> tuple[Array, Array | 
     return order, np.append(np.flatnonzero(joined[order] == 0), A.n).astype(np.int32)
 
 
-def permuted(A: Rows, order: Array, scale: Array | None = None) -> Rows:
-    """A[order][:, order], with its rows and columns then multiplied by a real `scale`."""
+def permuted(A: Rows, order: Array, scale: Array | None = None, sort: bool = True) -> Rows:
+    """A[order][:, order], with its rows and columns then multiplied by a real `scale`.
+
+    Unless `sort`, each row keeps the order of its entries, which is faster.
+    """
     diagonal = A.diagonal.take(order)
     if scale is not None:
         diagonal *= scale * scale
-    return Rows(*renumber.permute(A.indptr, A.indices, A.data, order, scale), diagonal)
+    return Rows(*renumber.permute(A.indptr, A.indices, A.data, order, scale, sort), diagonal)

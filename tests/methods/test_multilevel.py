@@ -189,6 +189,13 @@ def test_many_lightly_grounded_components():
     assert solved(A, np.ones(3000), 1e-4).nit <= 20
 
 
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_normalised_laplacian_with_many_small_components(seed):
+    i, j = np.random.default_rng(seed).integers(4000, size=(2, 3000))
+    L = network(i, j, np.ones(3000), 4000)
+    solved(turned(L, np.maximum(L.diagonal(), 1) ** -0.5), rtol=1e-9)
+
+
 def test_one_vector_undoes_a_scaling():
     L = rough_grid(100, ground=0)
     root = np.sqrt(L.diagonal())

@@ -109,7 +109,9 @@ class Reference:
         self.levels, self.steps = [], built.steps
         for level, groups in zip(built.levels, built.analysis.groups, strict=True):
             P, vectors = prolongation(groups, vectors, vectors.shape[1] > 1)
-            node = np.arange(len(A)) // (height if isinstance(level.layout.pattern, Nodes) else 1)
+            node = np.arange(len(A)) // height
+            if not isinstance(level.layout.pattern, Nodes):
+                node = np.argsort(level.layout.pattern.rows)
             self.levels.append((A, np.where(node[:, None] >= node, A, 0), P))
             A, height = P.T @ A @ P, vectors.shape[1]
         self.last = A

@@ -1,7 +1,7 @@
 """The next level's matrix PᵀAP, where P sums over groups or eliminates rows.
 
-A row of the result holds its lower entries, its diagonal and its upper entries, otherwise unsorted.
-Its diagonal is found as its sum less its other entries, and the sums are carried from level to
+A row of the result holds its diagonal entry, and then the others in no order. The diagonal is
+found as the row's sum less its other entries, and the sums are carried from level to
 level. Nothing then cancels in a Laplacian, and a whole singular component gets an exact zero.
 """
 
@@ -19,14 +19,9 @@ cdef struct Slot:
 
 cdef struct Row:
     Py_ssize_t number, count
+    double total, gross  # the row's sum, and the sum of its terms' moduli
     Slot* slots  # from column −1, which gathers the entries that lead to no group
     int32_t* columns
-
-cdef enum:
-    WIDTH = 3
-
-#: The most neighbours that an eliminated row has.
-MOST_NEIGHBOURS = WIDTH
 
 
 def row_sums(const int32_t[::1] indptr, const double[::1] data, const double[::1] diagonal):
@@ -60,6 +55,11 @@ cdef inline void add(Row* row, Py_ssize_t column, double value) noexcept nogil:
     slot.total += value
 
 
+cdef inline void add_to_sum(Row* row, double value) noexcept nogil:
+    row.total += value
+    row.gross += fabs(value)
+
+
 @cython.final
 cdef class Builder:
     """A matrix of order n with at most `bound` entries, made a row at a time."""
@@ -68,42 +68,38 @@ cdef class Builder:
     cdef int32_t[::1] indptr, indices
     cdef double[::1] data, diagonal, sums, reach, strongest
     cdef Slot* slots
-    cdef int32_t* columns
 
     def __init__(self, Py_ssize_t n, Py_ssize_t bound):
-        self.arrays = (np.zeros(n + 1, np.int32), np.empty(bound, np.int32), np.empty(bound),
-                       *np.empty((4, n)))
+        self.arrays = (np.zeros(n + 1, np.int32), np.empty(bound + 1, np.int32),
+                       np.empty(bound + 1), *np.empty((4, n)))
         self.indptr, self.indices, self.data = self.arrays[:3]
         self.diagonal, self.sums, self.reach, self.strongest = self.arrays[3:]
         cdef double[::1] slots = np.zeros(2 * n + 2)
-        cdef int32_t[::1] columns = np.empty(n + 1, np.int32)
-        self.space = slots, columns
-        self.slots, self.columns = <Slot*>&slots[0] + 1, &columns[0]
+        self.space, self.slots = slots, <Slot*>&slots[0] + 1
 
     cdef inline Row begin(self, Py_ssize_t i) noexcept nogil:
         (self.slots - 1)[0] = self.slots[i] = Slot(0, i + 1)
-        return Row(i + 1, 0, self.slots, self.columns)
+        self.indices[self.indptr[i]] = i
+        return Row(i + 1, self.indptr[i] + 1, 0, 0, self.slots, &self.indices[0])
 
-    cdef inline void end(self, Row row, double total) noexcept nogil:
-        """Store a row, whose sum is `total` with the entries that lead to no group."""
-        cdef Py_ssize_t i = row.number - 1, low = self.indptr[i], high = low + row.count
-        cdef Py_ssize_t j, k, place
+    cdef inline void end(self, Row row) noexcept nogil:
+        """Store a row, whose `total` takes in the entries that lead to no group."""
+        cdef Py_ssize_t i = row.number - 1, first = self.indptr[i], k
+        cdef double* data = &self.data[0]
         cdef double value, others = 0, size = 0, least = 0
-        self.indptr[i + 1] = high + 1
-        for k in range(row.count):
-            j = row.columns[k]
-            value, row.slots[j].total = row.slots[j].total, 0
-            place = high + ((low - high) & -<Py_ssize_t>(j < i))
-            low, high = low + (j < i), high - (j >= i)
-            self.indices[place], self.data[place] = j, value
+        self.indptr[i + 1] = row.count
+        for k in range(first + 1, row.count):
+            data[k] = value = row.slots[row.columns[k]].total
+            row.slots[row.columns[k]].total = 0
             others += value
             size += fabs(value)
             least = min(least, value)
-        total -= (row.slots - 1).total
-        row.slots[i].total = 0
-        value = total - others if fabs(total - others) > 1e-13 * size else 0
-        self.indices[low], self.data[low], self.diagonal[i] = i, value, value
-        self.sums[i], self.reach[i], self.strongest[i] = total, size, -least
+        add_to_sum(&row, -(row.slots - 1).total)
+        row.slots[i].total, value = 0, row.total - others
+        if fabs(value) <= 1e-13 * (size + row.gross):
+            value, row.total = 0, others
+        data[first] = self.diagonal[i] = value
+        self.sums[i], self.reach[i], self.strongest[i] = row.total, size, -least
 
     cdef finish(self):
         """indptr, indices, data, the diagonal, and the three arrays of `row_sums`."""
@@ -119,17 +115,16 @@ def summed(A, const int32_t[::1] groups, const int32_t[::1] pointers, const int3
     cdef const double[::1] data = A.data, sums = A.sums
     cdef Py_ssize_t count = pointers.shape[0] - 1, group, m, i, k
     cdef Builder builder = Builder(count, data.shape[0] + count)
-    cdef double total
     cdef Row row
     with nogil:
         for group in range(count):
-            row, total = builder.begin(group), 0
+            row = builder.begin(group)
             for m in range(pointers[group], pointers[group + 1]):
                 i = members[m]
-                total += sums[i]
+                add_to_sum(&row, sums[i])
                 for k in range(indptr[i], indptr[i + 1]):
                     add(&row, groups[indices[k]], data[k])
-            builder.end(row, total)
+            builder.end(row)
     return builder.finish()
 
 
@@ -145,12 +140,12 @@ def strengths(A, const int32_t[::1] starts, const int32_t[::1] node_of):
             row = builder.begin(node)
             for k in range(indptr[starts[node]], indptr[starts[node + 1]]):
                 add(&row, node_of[indices[k]], -fabs(data[k]))
-            builder.end(row, 0)
+            builder.end(row)
     return builder.finish()
 
 
-def eliminated(A, const int32_t[::1] kept, const int32_t[::1] gone):
-    """Eliminate the rows `gone`, which are not neighbours, and keep the others.
+def eliminated(A, const int32_t[::1] kept, const int32_t[::1] gone, Py_ssize_t width):
+    """Eliminate the rows `gone`, which are not neighbours and have at most `width` each.
 
     Return the Schur complement, as from `Builder`, and three arrays that give each lost unknown:
     x[gone[f]] = inverse[f]·b[gone[f]] + Σ weights[f, :]·x[kept[columns[f, :]]]. Unused places
@@ -159,13 +154,12 @@ def eliminated(A, const int32_t[::1] kept, const int32_t[::1] gone):
     cdef const int32_t[::1] indptr = A.indptr, indices = A.indices
     cdef const double[::1] data = A.data, diagonal = A.diagonal, sums = A.sums
     cdef Py_ssize_t count = kept.shape[0], lost = gone.shape[0], c, f, i, j, k, m
-    arrays = np.empty(lost), np.zeros((lost, WIDTH)), np.full((lost, WIDTH), -1, np.int32)
+    arrays = np.empty(lost), np.zeros((lost, width)), np.full((lost, width), -1, np.int32)
     cdef double[::1] inverse = arrays[0]
     cdef double[:, ::1] weights = arrays[1]
     cdef int32_t[:, ::1] columns = arrays[2]
     cdef int32_t[::1] places = np.empty(count + lost, np.int32)
     cdef Py_ssize_t bound = count
-    cdef double total
     cdef Row row
     with nogil:
         for f in range(lost):
@@ -181,19 +175,20 @@ def eliminated(A, const int32_t[::1] kept, const int32_t[::1] gone):
                     m += 1
         for c in range(count):
             for k in range(indptr[kept[c]], indptr[kept[c] + 1]):
-                bound += 1 + (WIDTH - 1) * (places[indices[k]] < 0)
+                bound += 1 + (width - 1) * (places[indices[k]] < 0)
     cdef Builder builder = Builder(count, bound)
     with nogil:
         for c in range(count):
             i = kept[c]
-            row, total = builder.begin(c), sums[i]
+            row = builder.begin(c)
+            add_to_sum(&row, sums[i])
             for k in range(indptr[i], indptr[i + 1]):
                 j = places[indices[k]]
                 if j >= 0:
                     add(&row, j, data[k])
                     continue
-                total -= data[k] * inverse[~j] * sums[indices[k]]
-                for m in range(WIDTH):
+                add_to_sum(&row, -data[k] * inverse[~j] * sums[indices[k]])
+                for m in range(width):
                     add(&row, columns[~j, m], data[k] * weights[~j, m])
-            builder.end(row, total)
+            builder.end(row)
     return builder.finish(), arrays

@@ -17,58 +17,10 @@ from ..divergence cimport Watch, has_diverged, watching
 from ..product cimport Product
 from ..sweeps.border cimport Border
 from ..sweeps.crossing cimport ENTER, LEAVE, MEASURE, cross
-from ..sweeps.tiles cimport PROGRESS_STRIDE, Pass, Step, Tiles, run_pass
-from ..team cimport Team, task
+from ..sweeps.tiles cimport LOWER, PROGRESS_STRIDE, Pass, Segment, Step, Tiles, run_pass
+from ..team cimport Team, share, task
 
-# Row i of P has `width` weights, from the column columns[i] on. A row in no group points at the
-# spare places before a coarse vector's start.
-cdef struct Transfer:
-    Py_ssize_t n, coarse, width
-    const int32_t* columns
-    const double* weights
-
-
-cdef inline void restrict_rows(Transfer P, Py_ssize_t width, const double* fine,
-                               double* coarse) noexcept nogil:
-    cdef Py_ssize_t i, k
-    cdef double value
-    cdef double* place
-    memset(coarse - width, 0, (P.coarse + width) * sizeof(double))
-    for i in range(P.n):
-        value, place = fine[i], coarse + P.columns[i]
-        for k in range(width):
-            place[k] += P.weights[i * width + k] * value
-
-
-cdef inline void prolong_rows(Transfer P, Py_ssize_t width, const double* coarse,
-                              double* fine) noexcept nogil:
-    cdef Py_ssize_t i, k
-    cdef double total
-    for i in range(P.n):
-        total = P.weights[i * width] * coarse[P.columns[i]]
-        for k in range(1, width):
-            total += P.weights[i * width + k] * coarse[P.columns[i] + k]
-        fine[i] = total
-
-
-cdef inline void move(Transfer P, Py_ssize_t width, bint down, double* fine,
-                      double* coarse) noexcept nogil:
-    if down:
-        restrict_rows(P, width, fine, coarse)
-    else:
-        prolong_rows(P, width, coarse, fine)
-
-
-cdef void transfer(Transfer P, bint down, double* fine, double* coarse) noexcept nogil:
-    """coarse = Pᵀ·fine, or fine = P·coarse. The usual widths are constants, which unroll."""
-    if P.width == 1:
-        move(P, 1, down, fine, coarse)
-    elif P.width == 3:
-        move(P, 3, down, fine, coarse)
-    elif P.width == 6:
-        move(P, 6, down, fine, coarse)
-    else:
-        move(P, P.width, down, fine, coarse)
+include "vectors.pxi"
 
 
 @cython.final
@@ -92,10 +44,6 @@ cdef class Stage(Product):
     cdef bint fixed
     cdef double lengths[2]
     cdef double enough
-    # The coarse right-hand side, that of the step before, and the coarse solution.
-    cdef double* b
-    cdef double* previous_b
-    cdef double* e
     # (r, r); (r, Âp) for the last p; (r, p) and (p, Âp) when that p was made.
     cdef double squares, overlap, rho, curvature
 
@@ -110,9 +58,7 @@ cdef class Stage(Product):
         for step, length in enumerate(lengths or ()):
             self.lengths[step] = length
         cdef Py_ssize_t n = self.job.n, width = level.weights.shape[1], size = width + level.coarse
-        self.P = Transfer(n, level.coarse, width, <int32_t*>address(level.columns),
-                          <double*>address(level.weights))
-        space = np.empty(4 * n + 3 * size)
+        space = np.empty(4 * n + (2 + self.threads) * size)
         space[4 * n:] = 0
         progress = np.zeros(self.threads * PROGRESS_STRIDE, np.int64)
         self.arrays = level, space, progress
@@ -120,12 +66,20 @@ cdef class Stage(Product):
         self.job.sides, self.job.progress = 1, <int64_t*>address(progress)
         self.job.x, self.job.r = start, start + n
         self.job.p, self.job.t = start + 2 * n, start + 3 * n
-        self.b = start + 4 * n + width
-        self.previous_b, self.e = self.b + size, self.b + 2 * size
+        start += 4 * n + width
+        self.P = Transfer(n, level.coarse, width, <int32_t*>address(level.columns),
+                          <double*>address(level.weights), <double*>self.job.t,
+                          start, start + size, start + 2 * size, start + 3 * size)
+
+    cdef double* run(self, Team team, task work, void* job) noexcept nogil:
+        """Run a task on the team, or alone if the level is too small for it."""
+        if team.size <= self.threads:
+            return team.run(work, job)
+        return self.alone.run(work, job)
 
     cdef double* sweep(self, Team team, Step step) except NULL nogil:
         """Every pass over the matrix, with its sums."""
-        if self.threads > 1 and team.size <= self.threads:
+        if team.size <= self.threads:
             return self.sweep_with(team, step)
         return self.sweep_with(self.alone, step)
 
@@ -134,29 +88,30 @@ cdef class Stage(Product):
             return run_pass(&self.job, self.walk, team, step)
         return self.border.run(&self.job, self.walk, team, step)
 
+    cdef double carry(self, Team team, task work, const void* outside) noexcept nogil:
+        cdef Passage way = Passage(&self.job, self.spread, <double*>outside)
+        return self.run(team, work, &way)[0]
+
     cdef int open(self, Team team, const double* b) except -1 nogil:
         """Begin on A x = b, from x = 0."""
-        cross(&self.job, ENTER, <double*>self.job.r, <double*>b, self.spread)
+        self.carry(team, enter, b)
         self.squares, self.curvature = self.sweep(team, Step.CYCLE_OPEN)[0], 0
-        memset(self.job.x, 0, self.job.n * sizeof(double))
-        memset(self.job.p, 0, self.job.n * sizeof(double))
         return 0
 
     cdef int aim(self, Team team) except -1 nogil:
         """Find the next direction and its α. Return whether it has positive curvature."""
         cdef double gain = 0, earlier = 0
-        cdef Py_ssize_t i
+        cdef double* sums
         if self.coarser is None:
             memset(self.job.t, 0, self.job.n * sizeof(double))
         else:
-            self.b, self.previous_b = self.previous_b, self.b
+            self.P.b, self.P.previous_b = self.P.previous_b, self.P.b
             self.sweep(team, Step.CYCLE_DOWN)
-            transfer(self.P, True, <double*>self.job.t, self.b)
-            self.coarser.apply(team, self.b, self.e)
-            transfer(self.P, False, <double*>self.job.t, self.e)
-            for i in range(self.P.coarse):
-                gain += self.e[i] * self.b[i]
-                earlier += self.e[i] * (self.previous_b[i] - self.b[i])
+            self.run(team, restrict_shares, &self.P)
+            self.run(team, add_shares, &self.P)
+            self.coarser.apply(team, self.P.b, self.P.e)
+            sums = self.run(team, prolong, &self.P)
+            gain, earlier = sums[0], sums[1]
             if self.border is not None:
                 self.border.complete(&gain, &earlier)
         # With z = r − LPe, these are (z, r) and −(z, Âp)/(p, Âp), since αÂp is what r has lost.
@@ -176,32 +131,29 @@ cdef class Stage(Product):
     cdef double residual(self, Team team) except -1 nogil:
         """‖b − Ax‖, between steps."""
         self.sweep(team, Step.CG_RESIDUAL)
-        cdef double total = cross(&self.job, MEASURE, <double*>self.job.t, <double*>NULL,
-                                  self.spread)
+        cdef double total = self.carry(team, measure, NULL)
         if self.border is not None:
             self.border.total(&total, 1)
         return sqrt(total)
 
     cdef int apply(self, Team team, const void* b, void* result) except -1 nogil:
-        cdef double* x = <double*>self.job.x
-        cdef const double* t = <double*>self.job.t
-        cdef double alpha, goal
-        cdef Py_ssize_t i
+        cdef double goal, pending = 0
         cdef int step
         self.open(team, <const double*>b)
         goal = self.enough * self.enough * self.squares
         for step in range(self.steps):
             if not self.aim(team) and not self.fixed:
                 break
-            alpha = self.job.alpha[0] = self.lengths[step] if self.fixed else self.job.alpha[0]
+            if self.fixed:
+                self.job.alpha[0] = self.lengths[step]
             if step == self.steps - 1:  # The last residual is not needed.
-                for i in range(self.job.n):
-                    x[i] += alpha * t[i]
+                pending = self.job.alpha[0]
             else:
                 self.advance(team)
                 if self.squares <= goal and not self.fixed:
                     break
-        cross(&self.job, LEAVE, x, <double*>result, self.spread)
+        self.job.alpha[0] = pending
+        self.carry(team, leave, result)
         return 0
 
 

@@ -3,12 +3,14 @@
 import numpy as np
 
 from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 cdef enum:
     FREE = -2
     NO_GROUP = -1
+    # Merits that agree in all but so many of their last bits, or to about 5%, are ties.
+    IGNORED_BITS = 48
 
 
 def pair(A, const double[::1] weights, double kappa, double strong, double loose,
@@ -28,7 +30,8 @@ def pair(A, const double[::1] weights, double kappa, double strong, double loose
     cdef const double[::1] data = A.data, diagonal = A.diagonal, sums = A.sums
     cdef const double[::1] reach = A.reach, strongest = A.strongest
     cdef Py_ssize_t n = diagonal.shape[0], count = 0, i, j, k, partner
-    cdef double own, ground, link, merit, best
+    cdef double own, ground, link, other, best
+    cdef int64_t bid, top, reserve = rank_of(1 / kappa) - 1
     arrays = np.empty(n, np.int32), np.empty(n)
     cdef int32_t[::1] groups = arrays[0]
     # 1/w for a free row, and −∞, which spoils any merit, for the others.
@@ -43,23 +46,23 @@ def pair(A, const double[::1] weights, double kappa, double strong, double loose
             if groups[i] != FREE:
                 continue
             own, inverse[i] = inverse[i], -INFINITY
-            ground, best, partner = sums[i], 1 / kappa, -1
+            ground, top = sums[i], reserve
             for k in range(indptr[i], indptr[i + 1]):
                 j, link = indices[k], -data[k]
                 if ground > 0:
-                    merit = larger(sums[j], 0)
-                    link += (link > 0) * ground * merit / (ground + merit)
-                # The choices are made by arithmetic, since no branch could be predicted.
-                merit = (own + inverse[j]) * link
-                merit *= link > strong * smaller(strongest[i], strongest[j])
-                partner += (j - partner) & -<Py_ssize_t>(merit >= best)
-                best = larger(1.05 * merit * (merit >= best), best)  # Near ties go to the first.
-            if partner >= 0:
+                    other = larger(sums[j], 0)
+                    link += (link > 0) * ground * other / (ground + other)
+                # One maximum of integers chooses, with no branch. Ties go to the first row.
+                bid = rank_of((own + inverse[j]) * link) | (INT32_MAX - j)
+                bid &= -<int64_t>(link > strong * smaller(strongest[i], strongest[j]))
+                top = max(top, bid)
+            if top > reserve:
+                partner = INT32_MAX - (top & INT32_MAX)
                 groups[i] = groups[partner] = count
                 totals[count], inverse[partner] = weights[i] + weights[partner], -INFINITY
                 count += 1
                 continue
-            best = weights[i] / loose
+            best, partner = weights[i] / loose, -1
             for k in range(indptr[i], indptr[i + 1]):
                 if -data[k] >= best and groups[indices[k]] >= 0:
                     best, partner = -data[k], indices[k]
@@ -72,8 +75,15 @@ def pair(A, const double[::1] weights, double kappa, double strong, double loose
     return arrays[0], arrays[1][:count]
 
 
+cdef inline int64_t rank_of(double merit) noexcept nogil:
+    """An integer that rises with a positive number, in steps that lie away from round numbers."""
+    cdef int64_t bits
+    merit *= 1.0123
+    memcpy(&bits, &merit, sizeof(double))
+    return bits & -(<int64_t>1 << IGNORED_BITS)
+
+
 cdef inline double larger(double a, double b) noexcept nogil:
-    """The greater number, or b if a is NaN."""
     return a if a > b else b
 
 

@@ -1,3 +1,3 @@
-foreach name : ['blocks', 'coarse', 'cycle', 'groups', 'reduction']
+foreach name : ['blocks', 'coarse', 'colours', 'cycle', 'groups', 'reduction']
   py.extension_module(name, name + '.pyx', install: true, subdir: 'spcd/_kernels/multilevel')
 endforeach

@@ -20,6 +20,7 @@ from .spaces import Blocks, Scalars
 _POSITIVE = 0.1
 # Rows with few neighbours are eliminated while they are this part of at least so many rows.
 _LEAST_GONE, _LEAST_ROWS = 0.15, 1000
+_MOST_NEIGHBOURS = 3
 _NONE_GONE = np.empty(0, np.int32), np.empty(0), np.empty((0, 0)), np.empty((0, 0), np.int32)
 
 
@@ -98,7 +99,7 @@ class Front:
         """The first level before any elimination, and the way there."""
         reductions = []
         if self.order is not None:
-            A = renumbering.permuted(A, self.order, self.signs)
+            A = renumbering.permuted(A, self.order, self.signs, sort=self.starts is not None)
             reductions.append(Reduction(self.order, self.signs, *_NONE_GONE))
         if self.vectors is None:
             return Scalars(Graph.measured(A)), reductions
@@ -111,13 +112,13 @@ def next_round(A: Rows) -> tuple[Array, Array] | None:
     """The rows to keep and to eliminate, if enough have so few neighbours that nothing grows."""
     if not isinstance(A, Graph) or A.n < _LEAST_ROWS:
         return None
-    kept, gone = groups.independent(A.indptr, A.indices, coarse.MOST_NEIGHBOURS)
+    kept, gone = groups.independent(A.indptr, A.indices, _MOST_NEIGHBOURS)
     return (kept, gone) if len(gone) >= _LEAST_GONE * A.n else None
 
 
 def eliminate(A: Rows, kept: Array, gone: Array) -> tuple[Graph, Reduction] | None:
     """The Schur complement, or None if it shows A to be indefinite, which CG must then report."""
-    arrays, way_back = coarse.eliminated(A, kept, gone)
+    arrays, way_back = coarse.eliminated(A, kept, gone, _MOST_NEIGHBOURS)
     graph = Graph(*arrays)
     if (graph.diagonal < 0).any():
         return None

@@ -2,18 +2,21 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..._kernels.multilevel import groups
 from ..._kernels.sweeps.tiles import TALLEST_NODE
+from ..._kernels.team import run_all
 from ..._system import SparseMatrix
 from ..._types import Array
 from .. import cholesky
 from ..rows import MOST_ENTRIES, Rows
-from ..sweeps import Layout, Nodes, Slices, relaxation
+from ..sweeps import Layout, Nodes
 from . import front
+from .colours import Colours
 from .front import Front, Reduction
 from .hierarchy import Hierarchy, Level
 from .spaces import Blocks, Coarsening, Groups, Scalars
@@ -44,7 +47,7 @@ class Analysis:
     front: Front
     magnitudes: Array
     groups: list[Groups] = field(default_factory=list)
-    first_pattern: Slices | Nodes | None = None
+    first_pattern: Colours | Nodes | None = None
 
     @property
     def nbytes(self) -> int:
@@ -156,7 +159,11 @@ class SetUp:
         """Add `space` and all below it to the `levels` so far, whose first has the given size."""
         while True:
             self.room -= _level_bytes(space.matrix.n, space.matrix.entries, space.width)
-            step = self._coarsen(space, len(levels))
+            coarsen, layout = partial(self._coarsen, space, len(levels)), None
+            if space.matrix.threads(self.workers) > 1:
+                step, layout = run_all([coarsen, partial(self._layout, space, not levels)])
+            else:
+                step = coarsen()
             factor, stop = None, None if step else _NO_SMALLER
             if step and (below := step.coarser.matrix).n:
                 small = below.n <= last_rows(first_rows)
@@ -164,7 +171,7 @@ class SetUp:
                 stop = None if factor else self._objection(space, below)
             if stop or (step and not step.coarser.matrix.n):
                 step = None
-            levels.append(self.level(space, step, not levels))
+            levels.append(self.level(space, step, not levels, layout))
             if factor or not step:
                 return Hierarchy(self.analysis, reductions, levels, factor, stop, self.work)
             space = step.coarser
@@ -227,12 +234,11 @@ class SetUp:
         except cholesky.Indefinite:
             return None  # CG will find that too, and say so.
 
-    def level(self, space: Scalars | Blocks, step: Coarsening | None, first: bool) -> Level:
+    def level(self, space: Scalars | Blocks, step: Coarsening | None, first: bool, layout: Layout | None = None) -> Level:
         """The level laid out, with the way to the next if there is a `step`."""
-        A = space.matrix
-        layout = self._layout(space, self.analysis.first_pattern if first else None)
+        layout = layout or self._layout(space, first)
         pattern = layout.pattern
-        assert isinstance(pattern, Slices | Nodes)
+        assert isinstance(pattern, Colours | Nodes)
         if first and self.deciding:
             self.analysis.first_pattern = pattern
         if step is None:
@@ -242,8 +248,9 @@ class SetUp:
         P = groups.in_tile_order(step.groups.of_rows, step.P, pattern.rows, scale, depths)
         return Level(layout, *P, step.coarser.matrix.n)
 
-    def _layout(self, space: Scalars | Blocks, pattern: Slices | Nodes | None) -> Layout:
+    def _layout(self, space: Scalars | Blocks, first: bool) -> Layout:
         A, starts = space.matrix, space.starts
+        pattern = self.analysis.first_pattern if first else None
         if (
             not pattern
             and starts is not None
@@ -252,6 +259,10 @@ class SetUp:
             pattern = Nodes.analyse(A, self.workers, starts)
         if isinstance(pattern, Nodes) and (layout := pattern.fill(A, 1.0)):
             return layout
-        if not isinstance(pattern, Slices):
-            pattern = Slices.analyse(A, True, self.workers)
-        return pattern.fill(A, *relaxation.scaling(A, 1.0, None))
+        if not isinstance(pattern, Colours):
+            # One team serves all levels, so each takes all its threads or one.
+            threads = A.threads(self.workers)
+            if first:
+                self.workers = threads
+            pattern = Colours.analyse(A, self.workers if threads > 1 else 1)
+        return pattern.fill(A)

@@ -83,7 +83,7 @@ class Scalars:
     def _graph(self) -> Graph:
         A = self.matrix
         if self.vector is not None:
-            A = renumbering.permuted(A, np.arange(A.n, dtype=np.int32), self.vector)
+            A = renumbering.permuted(A, np.arange(A.n, dtype=np.int32), self.vector, sort=False)
         return A if isinstance(A, Graph) else Graph.measured(A)
 
     def _coarsening(self, chosen: Groups, graph: Graph, read: int) -> Coarsening:
