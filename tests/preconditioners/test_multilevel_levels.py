@@ -149,7 +149,7 @@ def deep(request, monkeypatch):
     if request.param == "network":
         A, modes, height = rough_grid(26, contrast=30), None, 1
     else:
-        (A, points), height = truss((25, 16)), 2
+        (A, points), height = truss((30, 18)), 2
         modes = spcd.rigid_body_modes(points)
     built = multilevel.build(SparseMatrix(A), modes)
     assert len(built.levels) >= 3 and 2 in built.steps and not built.reductions

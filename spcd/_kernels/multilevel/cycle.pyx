@@ -44,7 +44,7 @@ cdef class Stage(Product):
     cdef bint fixed
     cdef double lengths[2]
     cdef double enough
-    # (r, r); (r, Âp) for the last p; (r, p) and (p, Âp) when that p was made.
+    # (r, r); (r, Âp) for the last p; (z, r) and (p, Âp) when that p was made.
     cdef double squares, overlap, rho, curvature
 
     def __init__(self, level, Product coarser, int steps, double enough, lengths=None,
@@ -118,8 +118,9 @@ cdef class Stage(Product):
         self.rho, self.job.beta[0] = self.squares + gain, 0
         if self.curvature and not self.fixed:
             self.job.beta[0] = -(self.overlap + earlier / self.job.alpha[0]) / self.curvature
-        self.curvature = self.sweep(team, Step.CYCLE_UP)[0]
-        self.job.alpha[0] = self.rho / self.curvature
+        # In exact arithmetic (p, r) is ρ. But only with the former does every step lower the energy.
+        sums = self.sweep(team, Step.CYCLE_UP)
+        self.curvature, self.job.alpha[0] = sums[0], sums[1] / sums[0]
         return 0 < self.curvature < INFINITY
 
     cdef int advance(self, Team team) except -1 nogil:

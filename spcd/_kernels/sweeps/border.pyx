@@ -58,6 +58,8 @@ cdef class Border:
             self.earlier = -self.gain - self.dot(job.r, self.of_earlier_r)
         elif step == Step.CG_FORWARD or step == Step.CYCLE_UP:
             self.restore(job.p if step == Step.CG_FORWARD else job.r)
+        if step == Step.CYCLE_UP:
+            sums[1] += self.dot(job.p, self.of_t)
         if step == Step.CG_BACKWARD or step == Step.CYCLE_UP:
             self.send(job.t)
             self.receive(self.of_t)

@@ -92,7 +92,10 @@ cdef inline void cycle_down(const Pass* job, Tile at, Entries U) noexcept nogil:
 
 cdef inline void cycle_up(const Pass* job, Tile at, Entries L, Entries U,
                           pack* sums) noexcept nogil:
-    """With the correction in t:  p = r − Lt + βp;  t = (I + U)⁻¹p;  sum (p, Âp) = (t, 2p − t)."""
+    """With the correction in t:  p = r − Lt + βp;  t = (I + U)⁻¹p;  sum (p, Âp) = (t, 2p − t).
+
+    The second sum is (p, r).
+    """
     cdef pack p[MOST_PACKS]
     cdef pack t[MOST_PACKS]
     cdef int e
@@ -105,6 +108,7 @@ cdef inline void cycle_up(const Pass* job, Tile at, Entries L, Entries U,
     for e in range(packs(at)):
         t[e] = p[e]
         put(at, e, job.p, p[e])
+        add_dot(at, e, p[e], get(at, e, job.r), sums + 1)
     subtract(at, U, True, job.t, t)
     for e in range(packs(at)):
         put(at, e, job.t, t[e])
