@@ -110,9 +110,6 @@ def _reduced(
     real = front.real_form(rows)
     plan = Front.choose(rows, real, near_null) if block.n else Front()
     space, reductions = plan.renumbered(real)
-    if isinstance(space, Scalars) and space.vector is not None:
-        nodes = np.arange(real.n + 1, dtype=np.int32)
-        space = Blocks(space.matrix, space.vector[:, np.newaxis].copy(), nodes)
     places = rim if plan.order is None else _places(plan.order, real.n)[rim]
     signs = np.ones(len(rim)) if plan.signs is None else plan.signs[places]
     while split := front.next_round(space.matrix):

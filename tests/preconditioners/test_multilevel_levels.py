@@ -42,22 +42,18 @@ def prolongation(groups, vectors, orthonormal):
     return P, P.T @ vectors if orthonormal else np.ones((groups.number, 1))
 
 
-@pytest.mark.parametrize("kind", ["grid", "positive entries", "dominant rows", "vector"])
+@pytest.mark.parametrize("kind", ["grid", "positive entries", "dominant rows"])
 def test_each_level_is_the_projection_of_the_one_above(kind):
-    A, vector = rough_grid(24), None
+    A = rough_grid(24)
     if kind == "positive entries":
         A = spcd.gallery.poisson((24, 24))
         A = sp.csr_array(A + 0.05 * A @ A)
     elif kind == "dominant rows":
         A = sp.csr_array(A + sp.diags_array(1e6 * (np.arange(576) % 11 == 0)))
-    elif kind == "vector":
-        vector = np.random.default_rng(0).uniform(0.5, 2, 576)
-        A = sp.csr_array(A * np.outer(1 / vector, 1 / vector))
-    space, expected = Scalars(rows(A), vector), A.toarray()
+    space, expected = Scalars(Graph.measured(rows(A))), A.toarray()
     for depth in range(3):
         step = space.coarsen(first=depth == 0)
-        ones = np.ones(len(expected)) if space.vector is None else space.vector
-        P, _ = prolongation(step.groups, ones[:, np.newaxis], False)
+        P, _ = prolongation(step.groups, np.ones((len(expected), 1)), False)
         assert 0 < P.shape[1] < 0.5 * len(P)
         assert kind != "dominant rows" or depth or not P[::11].any()
         expected = P.T @ expected @ P
@@ -149,8 +145,9 @@ def deep(request, monkeypatch):
     if request.param == "network":
         A, modes, height = rough_grid(26, contrast=30), None, 1
     else:
-        (A, points), height = truss((30, 18)), 2
+        (A, points), height = truss((25, 16)), 2
         modes = spcd.rigid_body_modes(points)
+        monkeypatch.setattr(set_up, "_LAST_ROWS", 1)
     built = multilevel.build(SparseMatrix(A), modes)
     assert len(built.levels) >= 3 and 2 in built.steps and not built.reductions
     vectors = np.ones((A.shape[0], 1)) if modes is None else modes

@@ -21,6 +21,8 @@ _POSITIVE = 0.1
 # Rows with few neighbours are eliminated while they are this part of at least so many rows.
 _LEAST_GONE, _LEAST_ROWS = 0.15, 1000
 _MOST_NEIGHBOURS = 3
+# A vector can scale A if none of its entries is smaller than this.
+_LEAST_SCALE = 1e-50
 _NONE_GONE = np.empty(0, np.int32), np.empty(0), np.empty((0, 0)), np.empty((0, 0), np.int32)
 
 
@@ -50,7 +52,7 @@ class Front:
     Attributes
     ----------
     order, signs : ndarray or None
-        The new order of the rows, and in that order the signs that make A a Laplacian.
+        The new order of the rows, and in that order the signs or scale that make A a Laplacian.
     vectors, starts : ndarray or None
         The vectors of low energy and the first rows of the nodes, in the new order.
     rounds : list
@@ -83,12 +85,20 @@ class Front:
             starts = _nodes_of(A, vectors) if starts is None else starts
             if A is not real:
                 vectors, starts = _real_vectors(vectors), 2 * starts
-            elif vectors.shape[1] == 1 and np.abs(vectors).min(initial=1) > 1e-50:
-                starts = None
+            elif vectors.shape[1] == 1 and np.abs(vectors).min(initial=1) > _LEAST_SCALE:
+                return cls._scaling(A, vectors[:, 0])
         if not renumbering.pays(real):
             return cls(None, None, vectors, starts)
         order, starts = renumbering.breadth_first(real, starts)
         return cls(order, None, None if vectors is None else vectors.take(order, 0), starts)
+
+    @classmethod
+    def _scaling(cls, A: Rows, vector: Array) -> Self:
+        """Scale A so that one vector of low energy becomes constant."""
+        order = np.arange(A.n, dtype=np.int32)
+        if renumbering.pays(A):
+            order, _ = renumbering.breadth_first(A)
+        return cls(order, vector.take(order))
 
     @property
     def nbytes(self) -> int:
@@ -103,8 +113,7 @@ class Front:
             reductions.append(Reduction(self.order, self.signs, *_NONE_GONE))
         if self.vectors is None:
             return Scalars(Graph.measured(A)), reductions
-        if self.starts is None:
-            return Scalars(A, self.vectors[:, 0]), reductions
+        assert self.starts is not None
         return Blocks(A, self.vectors, self.starts), reductions
 
 

@@ -234,7 +234,13 @@ class SetUp:
         except cholesky.Indefinite:
             return None  # CG will find that too, and say so.
 
-    def level(self, space: Scalars | Blocks, step: Coarsening | None, first: bool, layout: Layout | None = None) -> Level:
+    def level(
+        self,
+        space: Scalars | Blocks,
+        step: Coarsening | None,
+        first: bool,
+        layout: Layout | None = None,
+    ) -> Level:
         """The level laid out, with the way to the next if there is a `step`."""
         layout = layout or self._layout(space, first)
         pattern = layout.pattern

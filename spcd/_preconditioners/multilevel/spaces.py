@@ -8,7 +8,6 @@ import scipy.sparse as sp
 
 from ..._kernels.multilevel import blocks, coarse, groups
 from ..._types import Array
-from .. import renumbering
 from ..rows import Rows
 from .graph import Graph, pair_up
 
@@ -58,10 +57,9 @@ class Coarsening(NamedTuple):
 
 @dataclass(eq=False)
 class Scalars:
-    """One vector of low energy, which is constant if None. Each group has one coordinate."""
+    """The constant vector has low energy, so each group has one coordinate."""
 
-    matrix: Rows
-    vector: Array | None = None
+    matrix: Graph
     starts = None
     width = 1
 
@@ -69,26 +67,16 @@ class Scalars:
         """Choose groups."""
         factor, passes = _FIRST if first else _LATER
         of_rows, graph, read = pair_up(
-            self._graph(), self.matrix.entries / factor, passes, _DOMINANCE
+            self.matrix, self.matrix.entries / factor, passes, _DOMINANCE
         )
-        return self._coarsening(Groups(of_rows, graph.n), graph, read)
+        return Coarsening(Groups(of_rows, graph.n), None, Scalars(graph), read)
 
     def project(self, given: Groups) -> Coarsening | None:
         """Use these groups, unless a row in none has come to need one."""
-        graph, alone = self._graph(), np.flatnonzero(given.of_rows < 0)
-        if (graph.reach[alone] > _KEPT_DOMINANCE * graph.diagonal[alone]).any():
+        A, alone = self.matrix, np.flatnonzero(given.of_rows < 0)
+        if (A.reach[alone] > _KEPT_DOMINANCE * A.diagonal[alone]).any():
             return None
-        return self._coarsening(given, graph.summed(given.of_rows, given.number), graph.entries)
-
-    def _graph(self) -> Graph:
-        A = self.matrix
-        if self.vector is not None:
-            A = renumbering.permuted(A, np.arange(A.n, dtype=np.int32), self.vector, sort=False)
-        return A if isinstance(A, Graph) else Graph.measured(A)
-
-    def _coarsening(self, chosen: Groups, graph: Graph, read: int) -> Coarsening:
-        P = None if self.vector is None else self.vector[:, np.newaxis]
-        return Coarsening(chosen, P, Scalars(graph), read)
+        return Coarsening(given, None, Scalars(A.summed(given.of_rows, given.number)), A.entries)
 
 
 @dataclass(eq=False)
