@@ -21,8 +21,6 @@ cdef extern from "cholesky/tiles.h" nogil:
     enum: PACK
     void subtract_product(double* C, Py_ssize_t ldc, const double* A, Py_ssize_t lda, int m, int n,
                           int k, const int32_t* places, double* spare)
-    void solve_step(const double* A, Py_ssize_t lda, int m, int columns, double* x, double* y,
-                    int r, bint forward)
 
 include "factorise.pxi"
 include "substitute.pxi"
@@ -47,7 +45,7 @@ cdef class Panels(Triangular):
             self.n += self.panels[s].width
             self.tallest = max(self.tallest, self.panels[s].height)
             self.widest = max(self.widest, self.panels[s].width)
-        self.solve_space, self.interval = self.tallest, 3e8
+        self.solve_space, self.interval = self.tallest + PACK, 3e8
         self.fill_space = (
             (self.tallest + min(self.tallest, CHUNK) * self.widest) * values.itemsize
             + self.n * sizeof(int64_t) + self.count * sizeof(Waiting)
@@ -75,4 +73,4 @@ cdef class Panels(Triangular):
         elif block:
             solve_panels(self, <double*>self.values, x, space, <Block*>NULL)
         else:
-            solve_panels(self, <double*>self.values, x, space, <One*>NULL)
+            solve_vector(self, <double*>x, <double*>space)

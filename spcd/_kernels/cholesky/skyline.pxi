@@ -35,31 +35,41 @@ cdef int fill_envelope(Envelope L, scalar* values, Source* A, const int32_t* pla
 
 
 cdef void solve_envelope(Envelope L, const scalar* values, scalar* x, sides* _) noexcept nogil:
-    cdef Py_ssize_t i, j, c, r = 1 if sides is One else BLOCK
+    # Each row waits for its neighbour, so that one stays in `near` and skips the trip to memory.
+    cdef Py_ssize_t i, j, c, begin, r = 1 if sides is One else BLOCK
+    cdef const int32_t* first = L.first
     cdef scalar t[BLOCK]
+    cdef scalar near[BLOCK]
     cdef scalar entry
+    for c in range(r):
+        near[c] = 0
     for i in range(L.n):
+        begin = first[i]
         for c in range(r):
             t[c] = x[i * r + c]
-        for j in range(L.first[i], i):
+        for j in range(begin, i - 1):
             for c in range(r):
-                t[c] = t[c] - values[0] * x[j * r + c]
-            values += 1
+                t[c] = t[c] - values[j - begin] * x[j * r + c]
+        values += i - begin + 1
+        entry = (values - 2)[0] if begin < i else 0
         for c in range(r):
-            x[i * r + c] = t[c]
-        values += 1
+            near[c] = x[i * r + c] = t[c] - entry * near[c]
     values -= L.size
     for i in range(L.n):
-        values += i - L.first[i] + 1
+        values += i - first[i] + 1
         for c in range(r):
             x[i * r + c] = x[i * r + c] * real((values - 1)[0])
+    for c in range(r):
+        near[c] = 0
     for i in range(L.n - 1, -1, -1):
-        values -= 1
+        begin = first[i]
+        entry = conj((values - 2)[0]) if begin < i else 0
+        values -= i - begin + 1
         for c in range(r):
-            t[c] = x[i * r + c]
-        for j in range(i - 1, L.first[i] - 1, -1):
-            values -= 1
-            entry = conj(values[0])
+            t[c] = x[i * r + c] = x[i * r + c] - near[c]
+            near[c] = entry * t[c]
+        for j in range(i - 2, begin - 1, -1):
+            entry = conj(values[j - begin])
             for c in range(r):
                 x[j * r + c] = x[j * r + c] - entry * t[c]
 

@@ -1,5 +1,27 @@
 # The solves with L and Lᴴ. Each panel works on a gathered copy t of its rows of x, four columns at
-# a time.
+# a time. One real vector is the commonest case, and has loops of its own.
+
+cdef extern from "cholesky/substitute.h" nogil:
+    void forward_panel(const double* C, Py_ssize_t m, Py_ssize_t n, const int32_t* rows, double* x,
+                       double* t)
+    void backward_panel(const double* C, Py_ssize_t m, Py_ssize_t n, const int32_t* rows, double* x,
+                        double* t)
+    void solve_step(const double* A, Py_ssize_t lda, int m, int columns, double* x, double* y,
+                    int r, bint forward)
+
+
+cdef void solve_vector(Panels L, double* x, double* t) noexcept nogil:
+    cdef const double* values = <const double*>L.values
+    cdef const Panel* p
+    cdef Py_ssize_t s
+    memset(t, 0, L.solve_space * sizeof(double))
+    for s in range(L.count):
+        p = &L.panels[s]
+        forward_panel(values + p.first_value, p.height, p.width, L.rows + p.first_row, x, t)
+    for s in range(L.count - 1, -1, -1):
+        p = &L.panels[s]
+        backward_panel(values + p.first_value, p.height, p.width, L.rows + p.first_row, x, t)
+
 
 cdef inline void forward_four(const scalar* C, Py_ssize_t ld, int m, int n, scalar* t,
                               sides* _) noexcept nogil:
