@@ -1,13 +1,12 @@
 """Elimination, after which one sweep down and one up are exact. An iteration is such a solve."""
 
-import functools
 import math
-import os
 from collections.abc import Callable, Sequence
 from typing import Self
 
 import numpy as np
 
+from .._memory import machine_memory
 from .._preconditioners import cholesky
 from .._result import Status
 from .._system import DenseMatrix, EntryMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
@@ -168,14 +167,6 @@ def _analyse(A: Matrix, max_memory: float | None) -> cholesky.Analysis:
 def _size(nbytes: float) -> str:
     power = min(int(math.log10(max(nbytes, 1))) // 3, 4)
     return f"{nbytes / 1000**power:.4g} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"
-
-
-@functools.cache
-def machine_memory() -> float:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, OSError, ValueError):
-        return math.inf  # Windows does not overcommit, so there the allocation itself fails.
 
 
 SPECS = (Spec("cholesky", Cholesky, Needs.DEFINITE, (Form.SPARSE, Form.DENSE), adjusts=True),)

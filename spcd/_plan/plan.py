@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 
 from .. import _methods
+from .._memory import machine_memory
 from .._methods.base import Method, Options, Spec, TooLarge, copy_bytes
-from .._methods.cholesky import machine_memory
 from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System
 from .._system.system import as_given, prepare
 from .._warn import warn

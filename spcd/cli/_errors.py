@@ -1,10 +1,10 @@
 """Bad input, and how its message comes to name a file."""
 
 import contextlib
-import os
 import sys
 from collections.abc import Iterator
-from pathlib import Path
+
+from .._memory import machine_memory
 
 # The fewest vectors that a command holds at once, which is with cg.
 _VECTORS = 9
@@ -40,21 +40,12 @@ def damaged(*kinds: type[Exception]) -> Iterator[None]:
         raise ValueError(f"truncated or damaged ({error})") from error
 
 
-def memory_limit() -> int:
-    """The bytes of physical memory, or the container's limit if that is lower."""
-    limits = [sys.maxsize]
-    # Windows has no sysconf and needs none: it refuses an allocation that it cannot back.
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(ValueError, OSError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits)
-
-
 def check_memory(shape: tuple[int, ...], nbytes: int) -> None:
     """Refuse an array of `nbytes` that cannot fit into memory beside the vectors of a solve."""
-    needed, limit = nbytes + _VECTORS * 8 * max(shape, default=0), memory_limit()
+    needed, limit = (
+        nbytes + _VECTORS * 8 * max(shape, default=0),
+        min(machine_memory(), sys.maxsize),
+    )
     if needed > limit:
         raise ValueError(
             f"its header claims a {dimensions(shape)} array that needs {needed // 2**20:,} MiB, "

@@ -332,7 +332,7 @@ def test_huge_header_is_refused_before_allocating(file, kind):
 
 
 def test_the_vectors_of_a_solve_count_as_memory(file, monkeypatch):
-    monkeypatch.setattr(_errors, "memory_limit", lambda: 6 * 8 * 10**6)  # cg holds more than six
+    monkeypatch.setattr(_errors, "machine_memory", lambda: 6 * 8 * 10**6)  # cg holds more
     assert "header claims" in refusal(read_matrix, file(MTX.replace("3 3 5", "1000000 1000000 5")))
 
 
