@@ -561,6 +561,7 @@ def test_same_rng_same_result(method):
     state = copy.deepcopy(np.random.get_state())  # noqa: NPY002
     first, second = (cd_solve(A, B, method=method, rng=7, workers=w)[0] for w in (1, 2))
     assert_array_equal(first, second)
+    assert relative_residual(A, first, B) <= 1e-5
     cd_solve(A, B, method=method)
     np.testing.assert_equal(np.random.get_state(), state)  # noqa: NPY002
 
@@ -577,6 +578,7 @@ def test_one_solver_in_threads_pickles_and_forks(method):
     A, B = tridiagonal(40, on=2.5), random_vector(160).reshape(4, 40)
     solver = Solver(A, method)
     serial = [solver.solve(b, rng=0).x for b in B]
+    assert relative_residual(A, np.transpose(serial), B.T) <= 1e-5
     # The fork comes first: AddressSanitizer can hang in a child that is forked as threads end.
     if "fork" in multiprocessing.get_all_start_methods():
         assert_array_equal(in_forked_child(lambda: solver.solve(B[0], rng=0).x), serial[0])

@@ -119,6 +119,7 @@ def test_pickled_and_shared_among_threads():
     operator = gallery.gaussian_kernel(rng.random((40, 2)), 30, cache_bytes=5 * 320)
     solver, sides = spcd.Solver(operator, "rescaled"), rng.random((4, 40))
     expected = [solver.solve(b).x for b in sides]
+    assert relative_residual(operator, np.transpose(expected), sides.T) <= 1e-5
     with ThreadPoolExecutor(4) as pool:
         results = pool.map(pickle.loads(pickle.dumps(solver)).solve, sides)
     assert_array_equal([result.x for result in results], expected)
@@ -127,8 +128,10 @@ def test_pickled_and_shared_among_threads():
 def test_memory_is_a_few_vectors_and_the_cache():
     n, rng = 2000, np.random.default_rng(0)
     operator = gallery.gaussian_kernel(rng.random((n, 5)), cache_bytes=20 * 8 * n)
+    b = rng.random(n)
     tracemalloc.start()
-    spcd.cd_solve(operator, rng.random(n), maxiter=1)
+    x, info = spcd.cd_solve(operator, b, maxiter=1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
+    assert info == 1 and x @ (operator @ x / 2 - b) < 0  # The energy has fallen.
     assert peak < 60 * 8 * n

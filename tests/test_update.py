@@ -105,6 +105,7 @@ def test_a_failed_update_leaves_the_solver_as_it_was(A, words):
     with pytest.raises(ValueError, match=words):
         solver.update(A)
     assert_array_equal(solver.solve(B).x, before)
+    assert_solves(solver, grid())
 
 
 def test_auto_chooses_again():

@@ -129,7 +129,8 @@ def test_the_solution_on_each_component_is_the_nearest_to_zero():
 def test_a_right_hand_side_outside_the_range_fails_soon(kind, signed):
     A = turned(SUITED[kind](), SIGNS) if signed else SUITED[kind]()
     result = Solver(A, "multilevel").solve(np.random.default_rng(0).random(14_400), rtol=1e-8)
-    assert not result.success and result.nit < 2000 and np.isfinite(result.x).all()
+    assert not result.success and "outside its range" in result.message
+    assert result.nit < 2000 and np.isfinite(result.x).all()
 
 
 @pytest.mark.parametrize("A", [gallery.poisson((60, 60)), tridiagonal(5000)])

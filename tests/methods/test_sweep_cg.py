@@ -183,6 +183,8 @@ def test_threads_repeat_themselves_and_follow_one_thread(name, columns, method):
     A = large_problems()[name]()
     b = np.random.default_rng(0).random((A.shape[0], columns))
     serial = Solver(A, method).solve(b, maxiter=6).x
+    energies = np.sum(serial * (A @ serial / 2 - b.squeeze()), axis=0)
+    assert (energies < 0).all()
     for workers in (2, 3):
         solver = Solver(A, method, workers=workers)
         assert threads_of(solver) > 1
@@ -214,7 +216,8 @@ def test_peak_memory(name):
     A = gallery.poisson((40, 40, 40)) if name == "grid" else matrix(f"spd/{name}")
     b = np.ones(A.shape[0])
     tracemalloc.start()
-    cd_solve(A, b, method="sweep-cg", maxiter=3)
+    x, info = cd_solve(A, b, method="sweep-cg", rtol=0, maxiter=3)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
+    assert info == 3 and x @ (A @ x / 2 - b) < 0
     assert peak <= 1.5 * (A.data.nbytes + A.indices.nbytes + A.indptr.nbytes) + 12 * b.nbytes
