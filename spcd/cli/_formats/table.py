@@ -79,9 +79,16 @@ def read_table(text: str, request: Request) -> Table:
             return Table(_unlabelled(cells, places, separator, request), [], False, first, heading)
         values = _convert(cells, places, separator, request)
 
-    width = values.shape[1]
-    if width == 1 and len(names) > 1 and separator == " ":
+    if values.shape[1] == 1 and len(names) > 1 and separator == " ":
         _check_aligned([line(i) for i in body])
+    return _named(values, names, separator, first, heading)
+
+
+def _named(
+    values: NDArray[Any], names: list[str], separator: str, first: Line, heading: Line | None
+) -> Table:
+    """The table, with the names if they fit its columns, and with any row numbers marked."""
+    width = values.shape[1]
     if width == 1 and heading and re.match(r'"?[01]"?[,;\t]', first.text):
         name, *others = re.split(r"[,;\t]", heading.text.lower().replace('"', ""))
         if name in INDEX_NAMES and any(others) and counts_up(values[:, 0]):
