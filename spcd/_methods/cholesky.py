@@ -146,17 +146,17 @@ def _analyse(A: Matrix, max_memory: float | None) -> cholesky.Analysis:
     """The cheapest path that fits."""
     machine = machine_memory()
     limit = machine if max_memory is None else min(max_memory, machine)
-    if isinstance(A, DenseMatrix):
-        tried = [cholesky.dense(A)]
-        if tried[0].nbytes <= limit:
-            return tried[0]
-    else:
-        assert isinstance(A, SparseMatrix)
+    if isinstance(A, SparseMatrix):
         if analysis := cholesky.analyse(A, max_bytes=limit):
             return analysis
         general = cholesky.minimum_degree(A, max_bytes=machine) if limit < machine else None
         tried = [cholesky.given_order(A), cholesky.reverse_cuthill_mckee(A)]
         tried += [general] if general else []
+    else:
+        assert isinstance(A, DenseMatrix)
+        tried = [cholesky.dense(A)]
+        if tried[0].nbytes <= limit:
+            return tried[0]
     bound = f"max_memory={limit:.0f}" if limit < machine else f"the machine's {_size(machine)}"
     raise TooLarge(
         f"the Cholesky factor of A would take {_size(min(each.nbytes for each in tried))}, which "

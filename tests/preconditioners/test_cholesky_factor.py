@@ -223,6 +223,22 @@ def test_work_is_linear(name):
         assert_allclose(analysis.fill(given).product(A @ np.ones(n)), 1)
 
 
+def test_a_band_with_a_border_needs_no_ordering():
+    n = 3000
+    A = LINEAR["arrow"](n)
+    analysis = cholesky.analyse(SparseMatrix(A))
+    assert (analysis.path, analysis.order[-1]) == ("given order", 0) and analysis.entries < 3 * n
+
+
+def test_a_diagonal_that_is_not_stored(path):
+    # Rows 0 and 1 are alike, but they are no node: they hold only zeros, and not each other.
+    A = sp.csr_array(
+        ([0.0, 0, 0, 0, 0, 0, 2, 0, 0, 4], [2, 3] * 2 + [0, 1, 2, 0, 1, 3], [0, 2, 4, 7, 10])
+    )
+    given = SparseMatrix(A)
+    assert_allclose(path(given).fill(given).product(np.ones(4)), [0, 0, 0.5, 0.25])
+
+
 def test_the_cheapest_path_is_chosen():
     rng = np.random.default_rng(0)
     strip, shuffled = spcd.gallery.poisson((100, 4)), rng.permutation(400)

@@ -108,7 +108,7 @@ cdef class Columns(Triangular):
         self.n, self.imaginary = len(order), values.itemsize == 16
         self.order, self.parent = <int32_t*>address(order), <int32_t*>address(parent)
         self.start, self.rows = <int64_t*>address(start), <int32_t*>address(rows)
-        self.values, self.interval = address(values), 2e7
+        self.values, self.interval = address(values), PULSE_STEPS
         self.fill_space = self.n * (sizeof(Column) + 2 * sizeof(int32_t) + values.itemsize)
 
     cdef int fill(self, Source* A, void* space, Pulse* pulse) except -1 nogil:

@@ -47,6 +47,26 @@ def measure(indptr, indices, order_array):
     return result, entries, flops
 
 
+def dense_rows_last(indptr, double longest):
+    """The given order but for the rows longer than `longest`, or None if there are none."""
+    cdef const int32_t* starts = <int32_t*>address(indptr)
+    cdef Py_ssize_t n = len(indptr) - 1, i, k = 0
+    cdef int32_t most = 0
+    for i in range(n):
+        most = max(most, starts[i + 1] - starts[i])
+    if most <= longest:
+        return None
+    result = np.empty(n, np.int32)
+    cdef int32_t* order = <int32_t*>address(result)
+    for i in range(n):
+        if starts[i + 1] - starts[i] <= longest:
+            order[k], k = i, k + 1
+    for i in range(n):
+        if starts[i + 1] - starts[i] > longest:
+            order[k], k = i, k + 1
+    return result
+
+
 def strips(first_array):
     """Cover an envelope with strips. Return them, their squares, and the products of two such."""
     cdef const int32_t* first = <int32_t*>address(first_array)

@@ -6,6 +6,11 @@ cdef enum:
     CHUNK = 384
     # Up to this many columns of a panel are factorised without halving them.
     NARROW = 16
+    # BLAS takes a real update from this many columns on: with AVX2, whose tiles keep up with it on
+    # all but the panels of a dense matrix, and without. It takes a complex one of so many products.
+    BLAS_BEATS_AVX2 = 96
+    BLAS_BEATS_PORTABLE = 12
+    BLAS_BEATS_COMPLEX = 200
 
 cdef struct Waiting:
     # The first panel that waits to update this one; the next that waits for the same as this one.
@@ -46,11 +51,10 @@ cdef void update(scalar* C, Py_ssize_t ldc, const scalar* A, Py_ssize_t lda, int
     cdef scalar total
     cdef Py_ssize_t i, j, c, top = 0, rows
     if scalar is double:
-        # With AVX2, the tiles keep up with BLAS on all but the panels of a dense matrix.
-        if min(n, k) < (96 if PACK >= 4 else 12):
+        if min(n, k) < (BLAS_BEATS_AVX2 if PACK >= 4 else BLAS_BEATS_PORTABLE):
             subtract_product(C, ldc, A, lda, m, n, k, places, <double*>w.spare)
             return
-    elif <Py_ssize_t>m * n * k < 200:
+    elif <Py_ssize_t>m * n * k < BLAS_BEATS_COMPLEX:
         for j in range(n):
             column = C + places[j] * ldc
             for i in range(j, m):

@@ -37,60 +37,71 @@ cdef enum:
     SEARCHED = 48
 
 
-cdef void find_nodes(Graph* g, const int32_t* indptr, const int32_t* indices) noexcept nogil:
+cdef void find_nodes(Graph* g, const int32_t* indptr, const int32_t* indices,
+                     bint regular) noexcept nogil:
     """Join adjacent rows with one pattern, such as the unknowns at a point of a mesh."""
     cdef int32_t i
     g.nodes = 0
     for i in range(g.n):
-        if i == 0 or not same_pattern(indptr, indices, i - 1, i):
+        if not (i and repeats(indptr, indices, i) and (regular or holds_pair(indptr, indices, i))):
             g.first_row[g.nodes] = i
             g.nodes += 1
         g.node_of[i] = g.nodes - 1
     g.first_row[g.nodes] = g.n
 
 
-cdef inline bint same_pattern(const int32_t* indptr, const int32_t* indices, int32_t i,
-                              int32_t j) noexcept nogil:
-    """Whether rows i < j have the same columns, among which are i and j."""
-    cdef int32_t length = indptr[i + 1] - indptr[i], k
-    cdef const int32_t* one = indices + indptr[i]
-    cdef const int32_t* other = indices + indptr[j]
-    if length != indptr[j + 1] - indptr[j] or length < 2 or one[0] != other[0]:
+cdef inline bint repeats(const int32_t* indptr, const int32_t* indices, int32_t i) noexcept nogil:
+    """Whether row i has the columns of the row before, and at least two."""
+    cdef int32_t length = indptr[i + 1] - indptr[i]
+    cdef const int32_t* own = indices + indptr[i]
+    if length != indptr[i] - indptr[i - 1] or length < 2 or own[0] != indices[indptr[i - 1]]:
         return False
-    if memcmp(one, other, length * sizeof(int32_t)):
-        return False
-    for k in range(length - 1):
-        if one[k] >= i:
-            return one[k] == i and one[k + 1] == j
+    return not memcmp(own - length, own, length * sizeof(int32_t))
+
+
+cdef inline bint holds_pair(const int32_t* indptr, const int32_t* indices,
+                            int32_t i) noexcept nogil:
+    """Whether row i has the columns i − 1 and i."""
+    cdef int32_t k
+    for k in range(indptr[i], indptr[i + 1] - 1):
+        if indices[k] >= i - 1:
+            return indices[k] == i - 1 and indices[k + 1] == i
     return False
 
 
-cdef bint link_nodes(Graph* g, const int32_t* indptr, const int32_t* indices) noexcept nogil:
-    """List each node's neighbours. Return whether the graph is symmetric."""
+cdef void link_nodes(Graph* g, const int32_t* indptr, const int32_t* indices) noexcept nogil:
+    """List each node's neighbours."""
     cdef int32_t* lists = g.lists
-    cdef int32_t* matched = g.scratch
+    cdef const int32_t* node_of = g.node_of
     cdef int32_t v, u, k, row, last, start, used = 0
     for v in range(g.nodes):
         row, start, last = g.first_row[v], used, -1
         for k in range(indptr[row], indptr[row + 1]):
-            u = g.node_of[indices[k]]
+            u = node_of[indices[k]]
             lists[used] = u
             used += (u != last) & (u != v)
             last = u
         g.vertices[v] = Vertex(start, used - start, 0, g.first_row[v + 1] - row, 0, 1, -1, -1)
-        g.ring[v], g.absorber[v], matched[v] = v, -1, start
+        g.ring[v], g.absorber[v] = v, -1
     g.used = used
-    # Lists are sorted, so each must name the nodes that name it, in the order that they do.
-    lists[used] = -1
+
+
+cdef bint is_symmetric(Graph* g) noexcept nogil:
+    """Lists are sorted, so each must name the nodes that name it, in the order that they do."""
+    cdef Vertex* V = g.vertices
+    cdef int32_t* matched = g.scratch
+    cdef int32_t v, u, k
+    g.lists[g.used] = -1
     for v in range(g.nodes):
-        start = g.vertices[v].start
-        for k in range(start, start + g.vertices[v].length):
-            u = lists[k]
-            if lists[matched[u]] != v:
+        matched[v] = V[v].start
+    for v in range(g.nodes):
+        for k in range(V[v].start, V[v].start + V[v].length):
+            u = g.lists[k]
+            if g.lists[matched[u]] != v:
                 return False
             matched[u] += 1
     for v in range(g.nodes):
-        if matched[v] != g.vertices[v].start + g.vertices[v].length:
+        if matched[v] != V[v].start + V[v].length:
             return False
     return True
 

@@ -4,7 +4,13 @@ class Lopsided(Exception): ...
 
 def twin_share(indptr: Array, indices: Array) -> float: ...
 def minimum_degree(
-    indptr: Array, indices: Array, dense: float, steps: float, entries: float, flops: float
+    indptr: Array,
+    indices: Array,
+    regular: bool,
+    dense: float,
+    steps: float,
+    entries: float,
+    flops: float,
 ) -> tuple[Array, Array, int, float] | None: ...
 def columns(order: Array, table: Array) -> tuple[Array, Array]: ...
 def supernodes(

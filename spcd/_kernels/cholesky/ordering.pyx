@@ -8,12 +8,17 @@ from libc.stdlib cimport abs
 from libc.string cimport memcmp, memmove, memset
 
 from ..buffers cimport address
-from .pulse cimport Pulse, beat, new_pulse
+from .pulse cimport PULSE_STEPS, Pulse, beat, new_pulse
 from .shapes cimport Group, Panel, column_flops
 
 include "graph.pxi"
 include "quotient.pxi"
 include "tree.pxi"
+
+cdef enum:
+    # The integers in a Vertex, and the most that the hash table takes for each.
+    VERTEX = 8
+    BUCKETS = 4
 
 
 class Lopsided(Exception):
@@ -89,28 +94,35 @@ def twin_share(indptr, indices):
     cdef int32_t i
     for k in range(count):
         i = 1 + k * 2654435761LL % (n - 1)  # A prime stride, which no size of node divides.
-        twins += same_pattern(starts, columns, i - 1, i)
+        twins += repeats(starts, columns, i)
     return twins / (count + 1.0)
 
 
-def minimum_degree(indptr, indices, double dense, double steps, double entries, double flops):
+cdef inline int32_t* take(int32_t** space, Py_ssize_t size) noexcept nogil:
+    space[0] += size
+    return space[0] - size
+
+
+def minimum_degree(indptr, indices, bint regular, double dense, double steps, double entries,
+                   double flops):
     """Order a pattern, or return None once the search's steps or the factor pass the limits.
 
-    Nodes with more than `dense` neighbours go last. Return the order, its groups as in
-    shapes.pxd, and the factor's entries and flops.
+    A `regular` pattern is known to be symmetric, with a full diagonal. Nodes with more than `dense`
+    neighbours go last. Return the order, its groups as in shapes.pxd, and the factor's entries and
+    flops.
     """
     cdef const int32_t* starts = <int32_t*>address(indptr)
     cdef const int32_t* columns = <int32_t*>address(indices)
     cdef Py_ssize_t n = len(indptr) - 1, m = n + 2, k
     cdef Graph g
     cdef Search s
-    cdef Pulse pulse = new_pulse(1e7, None)
+    cdef Pulse pulse = new_pulse(PULSE_STEPS, None)
     cdef int32_t set_aside
     cdef int finished
     by_row = np.empty(3 * m, np.int32)
     g.n, g.eliminated, g.first_row = n, 0, <int32_t*>address(by_row)
     g.node_of, s.heads = g.first_row + m, g.first_row + 2 * m
-    find_nodes(&g, starts, columns)
+    find_nodes(&g, starts, columns, regular)
 
     m, g.capacity = g.nodes + 2, 0
     for k in range(g.nodes):
@@ -118,13 +130,15 @@ def minimum_degree(indptr, indices, double dense, double steps, double entries, 
     g.capacity = 2 * (g.capacity + m)
     if g.capacity + 2 * n >= INT32_MAX:
         return None
-    by_node = np.empty(17 * m + 8 + g.capacity, np.int32)
+    by_node = np.empty((VERTEX + 5 + BUCKETS) * m + VERTEX + g.capacity, np.int32)
     cdef int32_t* space = <int32_t*>address(by_node)
     space += (-<Py_ssize_t>space & 31) // 4  # So that no vertex straddles two cache lines.
-    g.vertices, g.ring, g.pivots = <Vertex*>space + 1, space + 8 * m, space + 9 * m
-    g.absorber, g.scratch, s.seen = space + 10 * m, space + 11 * m, space + 12 * m
-    s.table, g.lists = space + 13 * m, space + 17 * m
-    if not link_nodes(&g, starts, columns):
+    g.vertices = <Vertex*>take(&space, VERTEX * m) + 1
+    g.ring, g.pivots, g.absorber = take(&space, m), take(&space, m), take(&space, m)
+    g.scratch, s.seen, s.table = take(&space, m), take(&space, m), take(&space, BUCKETS * m)
+    g.lists = space
+    link_nodes(&g, starts, columns)
+    if not regular and not is_symmetric(&g):
         raise Lopsided
     with nogil:
         set_aside = set_aside_dense(&g, dense)

@@ -13,7 +13,7 @@ from ..buffers cimport address
 from ..numbers cimport conj, real, scalar
 from .base cimport Triangular
 from .numeric cimport BLOCK, Block, One, Source, gather, inverted, judged, scatter, sides
-from .pulse cimport Pulse, beat
+from .pulse cimport PULSE_BLOCKED, Pulse, beat
 from .shapes cimport SIDE, Panel, Strip
 
 
@@ -45,7 +45,7 @@ cdef class Panels(Triangular):
             self.n += self.panels[s].width
             self.tallest = max(self.tallest, self.panels[s].height)
             self.widest = max(self.widest, self.panels[s].width)
-        self.solve_space, self.interval = self.tallest + PACK, 3e8
+        self.solve_space, self.interval = self.tallest + PACK, PULSE_BLOCKED
         self.fill_space = (
             (self.tallest + min(self.tallest, CHUNK) * self.widest) * values.itemsize
             + self.n * sizeof(int64_t) + self.count * sizeof(Waiting)

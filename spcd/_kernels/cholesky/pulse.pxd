@@ -8,6 +8,11 @@ cdef extern from "cholesky/underflow.h" nogil:
     bint flush_underflow(bint on)
 
 
+cdef enum:
+    # About a hundredth of a second: in plain steps or flops, and in the flops of dense blocks.
+    PULSE_STEPS = 20_000_000
+    PULSE_BLOCKED = 300_000_000
+
 cdef struct Pulse:
     double done, due, interval
     PyObject* report

@@ -11,7 +11,7 @@ from ..buffers cimport address
 from ..numbers cimport conj, real, real_dot, scalar
 from .base cimport Triangular
 from .numeric cimport BLOCK, Block, One, Source, gather, inverted, judged, scatter, sides
-from .pulse cimport Pulse, beat
+from .pulse cimport PULSE_STEPS, Pulse, beat
 
 include "skyline.pxi"
 include "columns.pxi"

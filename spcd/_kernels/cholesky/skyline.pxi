@@ -88,7 +88,7 @@ cdef class Envelope(Triangular):
         self.order = NULL if order is None else <int32_t*>address(order)
         self.first, self.values = <int32_t*>address(first), address(values)
         self.fill_space = self.n * (sizeof(int64_t) + (sizeof(int32_t) if self.order else 0))
-        self.solve_space, self.interval = self.n if self.order else 0, 2e7
+        self.solve_space, self.interval = self.n if self.order else 0, PULSE_STEPS
 
     cdef int fill(self, Source* A, void* space, Pulse* pulse) except -1 nogil:
         cdef int64_t* origin = <int64_t*>space

@@ -50,18 +50,18 @@ static void subtract_strips(const Rows *A, int count, Rows B, ptrdiff_t end)
 /* C = C D⁻ᵀ if `forward`, and C D⁻¹ if not. */
 PACK_INLINE void divide_square(double *C, const double *D, int forward)
 {
-    for (int i = 0; i < SIDE; i += PACK) {
-        pack x[SIDE];
-        UNROLLED(c, SIDE) x[c] = pack_load(C + c * SIDE + i, PACK);
-        if (forward)
-            UNROLLED(c, SIDE) UNROLLED(e, c)
-                x[c] = pack_sub_product(x[c], x[e], pack_fill(D[e * SIDE + c]));
-        UNROLLED(c, SIDE) x[c] = pack_mul(x[c], pack_fill(D[c * SIDE + c]));
-        if (!forward)
-            UNROLLED(c, SIDE) UNROLLED(e, c)
-                x[LAST - c] = pack_sub_product(x[LAST - c], x[LAST - e],
-                                               pack_fill(D[(LAST - c) * SIDE + LAST - e]));
-        UNROLLED(c, SIDE) pack_store(C + c * SIDE + i, PACK, x[c]);
+    pack x[SIDE][SPAN];
+    UNROLLED(r, SIDE) {
+        int c = forward ? r : LAST - r;
+        pack scale = pack_fill(D[c * SIDE + c]);
+        UNROLLED(v, SPAN) x[r][v] = pack_load(C + c * SIDE + v * PACK, PACK);
+        if (!forward) UNROLLED(v, SPAN) x[r][v] = pack_mul(x[r][v], scale);
+        UNROLLED(e, r) {
+            pack entry = pack_fill(forward ? D[e * SIDE + c] : D[c * SIDE + LAST - e]);
+            UNROLLED(v, SPAN) x[r][v] = pack_sub_product(x[r][v], x[e][v], entry);
+        }
+        if (!forward) scale = pack_fill(1);
+        UNROLLED(v, SPAN) pack_store(C + c * SIDE + v * PACK, PACK, pack_mul(x[r][v], scale));
     }
 }
 

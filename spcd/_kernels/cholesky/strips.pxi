@@ -139,7 +139,7 @@ cdef class Strips(Triangular):
         self.order = NULL if order is None else <int32_t*>address(order)
         self.strips = <Strip*>address(table)
         self.fill_space = n * sizeof(int32_t) if self.order else 0
-        self.solve_space, self.interval = self.count * SIDE, 3e8
+        self.solve_space, self.interval = self.count * SIDE, PULSE_BLOCKED
 
     cdef int fill(self, Source* A, void* space, Pulse* pulse) except -1 nogil:
         cdef const int32_t* place = inverted(self.order, self.n, space)

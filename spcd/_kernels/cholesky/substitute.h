@@ -10,9 +10,7 @@
 
 /* Panels lie one after another, but their columns are too short for the processor to notice. So the
  * memory that comes this many bytes later is asked for, at the pace at which a panel is read. */
-#ifndef AHEAD
-#define AHEAD 2048
-#endif
+enum { AHEAD = 1024 };
 
 PACK_INLINE void fetch_columns(const double *p, int columns, ptrdiff_t ahead)
 {

@@ -148,7 +148,7 @@ def supernode_rows(indptr, indices, order_array, table, Py_ssize_t size):
             while i < end:
                 row, twins = order[i], 1
                 while (i + twins < end and order[i + twins] == row + twins
-                       and same_pattern(starts, entries, row + twins - 1, row + twins)):
+                       and repeats(starts, entries, row + twins)):
                     twins += 1
                 for k in range(starts[row], starts[row + 1]):
                     t = owner[entries[k]]

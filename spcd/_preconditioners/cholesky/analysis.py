@@ -1,5 +1,6 @@
 """What every path offers: its cost, and a factor for any matrix of its pattern."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -15,8 +16,8 @@ BLOCK = 8
 
 # A pivot down to this multiple of its diagonal entry is zero but for rounding.
 _ROUNDED = -1e-10
-_INDEX = np.dtype(np.int32)
-_DOUBLE = {"f": np.dtype(np.float64), "c": np.dtype(np.complex128)}
+_INDEX, _REAL = np.dtype(np.int32), np.dtype(np.float64)
+_DOUBLE = {"f": _REAL, "c": np.dtype(np.complex128)}
 
 #: The path, order, entries and flops of an `Analysis`.
 Shape = tuple[str, Any, int, float]
@@ -83,18 +84,21 @@ class Analysis(ABC):
             Told now and then what share of the work is done.
         """
         dtype = _DOUBLE[A.dtype.kind]
-        diagonal = np.ascontiguousarray(A.diagonal.real, np.float64)
+        diagonal = A.diagonal
+        if diagonal.dtype is not _REAL or not diagonal.flags.c_contiguous:
+            diagonal = np.ascontiguousarray(diagonal.real, _REAL)
         if ground is not None:
             diagonal = diagonal.copy()
             diagonal[ground] *= 2
         rows = None
         if isinstance(A, SparseMatrix):
-            data = A.data.astype(dtype, copy=False)
+            data = A.data if A.dtype is dtype else A.data.astype(dtype)
             rows = *pattern(A), data.conj() if A.transposed else data
         tell = report and (lambda flops: report(min(flops / self.flops, 1.0)))
         # Rounding can leave a singular matrix a pivot of any size and sign. It cannot do so once
         # the diagonal is raised by more than the rounding, so only that proves A indefinite.
-        for shift in (0, A.rounding / 100, A.rounding):
+        for share in (0, 0.01, 1):
+            shift = share and share * A.rounding
             arrays = self.allocate(A, dtype)
             factor = Factor(self, arrays)
             raised = diagonal * (1 + shift) if shift else diagonal
@@ -131,6 +135,14 @@ class Factor:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Factor, (self.analysis, self.arrays, self.exact)
+
+
+def longest_row(A: SparseMatrix) -> float:
+    """Beyond this length a row is dense, and goes last.
+
+    Anywhere else it would widen an envelope, and be searched at every step of minimum degree.
+    """
+    return max(10 * math.sqrt(A.n), 4 * A.entries / (A.n or 1))
 
 
 def pattern(A: SparseMatrix) -> tuple[Array, Array]:

@@ -9,10 +9,10 @@ from .analysis import Analysis
 from .envelope import GIVEN, REVERSED, given_order, reverse_cuthill_mckee
 from .general import GENERAL, minimum_degree, ordering_work
 
-# The work for each entry of A that even a good order usually leaves.
-_LEFT = 20
+# The work that even a good order usually leaves: for each entry of A, and each row of a solve.
+_LEFT, _LEFT_IN_ROW = 20, 6
 # After minimum degree another order seldom wins, so it may cost only this share of the work.
-_LONG_SHOT = 1 / 30
+_LONG_SHOT = 1 / 100
 # Below this order, a mesh's envelope is factorised in less time than minimum degree takes.
 _SMALL = 1000
 
@@ -30,30 +30,35 @@ def analyse(
     Return None if no path is found that takes at most `budget` for its order and its factor, and
     at most `max_bytes`. Orders that are `known` are not made again.
     """
-    made = {analysis.path: analysis for analysis in known}
+    made = {analysis.path: analysis for analysis in known} if known else {}
     if GIVEN not in made:
         made[GIVEN] = given_order(A)
-    best, least = None, math.inf
-
-    def consider(analysis: Analysis | None) -> None:
-        nonlocal best, least
-        if analysis and analysis.factor_work <= budget and analysis.nbytes <= max_bytes:
-            work = analysis.factor_work + solves * analysis.solve_work
-            if work < least:
-                best, least = analysis, work
-
-    for analysis in made.values():
-        consider(analysis)
-    left, reordering = _LEFT * A.entries, costs.reordering(A.n, A.entries)
+    limits = budget, max_bytes, solves
+    best, least = _cheapest(made.values(), *limits)
+    left = _LEFT * A.entries + solves * (A.entries + _LEFT_IN_ROW * A.n)
+    reordering = costs.reordering(A.n, A.entries)
     if least <= reordering + left:
         return best
     may_reverse = REVERSED not in made and reordering < budget
     # A network that is nearly a tree has a wide envelope, and is quickly ordered.
     if may_reverse and A.n < _SMALL and A.entries > 5 * A.n:
-        consider(reverse_cuthill_mckee(A))
+        best, least = _cheapest([best, reverse_cuthill_mckee(A)], *limits)
         may_reverse = False
     if GENERAL not in made and (price := ordering_work(A)) < min(least - left, budget):
-        consider(minimum_degree(A, budget=min(budget - price, least), max_bytes=max_bytes))
-    if may_reverse and reordering < _LONG_SHOT * least:
-        consider(reverse_cuthill_mckee(A))
+        general = minimum_degree(A, budget=min(budget - price, least), max_bytes=max_bytes)
+        best, least = _cheapest([best, general], *limits)
+    if may_reverse and reordering < _LONG_SHOT * (best.factor_work if best else math.inf):
+        best, least = _cheapest([best, reverse_cuthill_mckee(A)], *limits)
     return best
+
+
+def _cheapest(
+    analyses: Iterable[Analysis | None], budget: float, max_bytes: float, solves: float
+) -> tuple[Analysis | None, float]:
+    best, least = None, math.inf
+    for analysis in analyses:
+        if analysis and analysis.factor_work <= budget and analysis.nbytes <= max_bytes:
+            work = analysis.factor_work + solves * analysis.solve_work
+            if work < least:
+                best, least = analysis, work
+    return best, least

@@ -19,6 +19,8 @@ MERGING = (150.0, 0.5, 3.0, FLOP)
 SHORT = 8
 #: Likewise for strips.
 NARROW = 6
+#: Work that is too little for another layout to be worth pricing.
+TRIFLE = 16_000
 #: Of one list entry that minimum degree reads.
 STEP = 2.5
 

@@ -8,7 +8,7 @@ from ..._kernels.cholesky import base, envelope, rowwise
 from ..._system import SparseMatrix
 from ..._types import Array
 from . import costs
-from .analysis import Analysis, Shape, pattern
+from .analysis import Analysis, Shape, longest_row, pattern
 from .panels import kernels
 
 GIVEN, REVERSED = "given order", "reverse Cuthill-McKee"
@@ -44,11 +44,11 @@ class StripEnvelope(Analysis):
 
 
 def given_order(A: SparseMatrix, *, panels: bool | None = None) -> Analysis:
-    """The envelope of A as it is numbered, for one pass over its rows.
+    """The envelope of A as it is numbered, but with dense rows last, for a pass over its rows.
 
     `panels` overrules the choice of a layout by its cost.
     """
-    return _envelope(A, GIVEN, None, panels)
+    return _envelope(A, GIVEN, envelope.dense_rows_last(pattern(A)[0], longest_row(A)), panels)
 
 
 def reverse_cuthill_mckee(A: SparseMatrix, *, panels: bool | None = None) -> Analysis:
@@ -60,7 +60,8 @@ def _envelope(A: SparseMatrix, path: str, order: Array | None, panels: bool | No
     first, entries, flops = envelope.measure(*pattern(A), order)
     shape, imaginary = (path, order, entries, flops), A.dtype.kind == "c"
     cost = costs.envelope(A.n, entries, flops, imaginary)
-    if not imaginary and (flops > costs.NARROW * entries if panels is None else panels):
+    promising = flops > costs.NARROW * entries and cost.factor > costs.TRIFLE
+    if not imaginary and (promising if panels is None else panels):
         wide = StripEnvelope(shape, first, A.entries)
         if panels or wide.factor_work < cost.factor:
             return wide

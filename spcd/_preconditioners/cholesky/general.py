@@ -10,7 +10,7 @@ from ..._kernels.cholesky import ordering, rowwise
 from ..._system import SparseMatrix
 from ..._types import Array
 from . import costs
-from .analysis import Analysis, Shape, pattern
+from .analysis import Analysis, Shape, longest_row, pattern
 from .panels import InPanels
 
 GENERAL = "minimum degree"
@@ -67,14 +67,12 @@ def minimum_degree(
     or the factor more memory than `max_bytes`. `panels` overrules the choice of a layout.
     """
     n, imaginary, graph = A.n, A.dtype.kind == "c", pattern(A)
-    # A row far longer than the others would be searched at every step, so it is put last.
-    longest = max(10 * math.sqrt(n), 4 * A.entries / max(n, 1))
-    limits = budget / costs.STEP, max_bytes / (8 << imaginary), budget / costs.FLOP
+    limits = longest_row(A), budget / costs.STEP, max_bytes / (8 << imaginary), budget / costs.FLOP
     try:
-        found = ordering.minimum_degree(*graph, longest, *limits)
+        found = ordering.minimum_degree(*graph, A.certificate is not None, *limits)
     except ordering.Lopsided:
         graph = _mirrored(*graph)
-        found = ordering.minimum_degree(*graph, longest, *limits)
+        found = ordering.minimum_degree(*graph, False, *limits)
     if found is None:
         return None
     order, groups, entries, flops = found
