@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from . import _methods, _migration
-from ._driver import Settings, drive
+from ._driver import Settings, drive, outright
 from ._inverse import Inverse
 from ._methods.base import Options
-from ._plan import Demand, Plan
+from ._plan import Demand, Findings, Plan
 from ._result import SolveResult
 from ._system import Matrix, SparseMatrix, arguments, as_matrix
 from ._system.watch import Watch
@@ -362,9 +362,12 @@ def cd_solve(
     # As with a Solver, but with nothing kept for later, and no set-up until one is needed.
     name, matrix = _methods.canonical_name(method), as_matrix(A)
     options = _options(A, matrix, M, omega, None, workers, near_null, None)
-    plan = Plan(matrix, name, options)
     B, X0 = _vectors(matrix, options.M, b, x0)
-    result = drive(plan, B, X0, Settings.checked(matrix.n, rtol, atol, maxiter, callback, rng))
+    settings, findings = Settings.checked(matrix.n, rtol, atol, maxiter, callback, rng), Findings()
+    bare = name == "auto" and x0 is None and options.M is None and omega is None
+    if bare and (x := outright(matrix, findings, B, settings)) is not None:
+        return x, 0
+    result = drive(Plan(matrix, name, options, findings=findings), B, X0, settings)
     if (info := result.info) < 0:
         warn(f"cd_solve {result.message}")
     return result.x, info

@@ -86,7 +86,10 @@ def measure(
         if reason := best_time(partial(peer.declines, given), repeats=1, limit=limit).value:
             return {"outcome": "declined", "reason": reason}
         for solve in filter(None, (peer.solve, peer.careful)):
-            record = _judged(system, *best_time(partial(solve, given), **clock), threads)
+            seconds, answer = best_time(partial(solve, given), **clock)
+            if peer.retold:
+                answer = peer.retold(given)._replace(x=answer.x)
+            record = _judged(system, seconds, answer, threads)
             if record["outcome"] == "solved":
                 break
         return record

@@ -53,6 +53,8 @@ class Peer(NamedTuple):
     declines: Callable[[System], str | None] = lambda system: None
     #: A slower way, timed in place of `solve` if that misses the tolerance.
     careful: Callable[[System], Answer] | None = None
+    #: Off the clock: the same solve, if `solve` does not tell its iterations.
+    retold: Callable[[System], Answer] | None = None
     pc: str | None = None
 
     def available(self) -> bool:
@@ -67,7 +69,12 @@ class Peer(NamedTuple):
 
 
 def _spcd(method: str, system: System) -> Answer:
-    result = spcd.Solver(system.A, method).solve(system.b, rtol=system.rtol, maxiter=MAXITER)
+    options = {"method": method, "rtol": system.rtol, "maxiter": MAXITER}
+    return Answer(spcd.cd_solve(system.A, system.b, **options)[0])
+
+
+def _stages(system: System) -> Answer:
+    result = spcd.Solver(system.A).solve(system.b, rtol=system.rtol, maxiter=MAXITER)
     return Answer(result.x, result.nit, result.stages)
 
 
@@ -197,7 +204,7 @@ _classical = partial(_multigrid, "ruge_stuben_solver")
 _aggregation = partial(_multigrid, "smoothed_aggregation_solver")
 
 PEERS = {
-    "spcd": Peer("spcd", "auto", partial(_spcd, "auto")),
+    "spcd": Peer("spcd", "auto", partial(_spcd, "auto"), retold=_stages),
     **{
         method: Peer(method, "method", partial(_spcd, method))
         for method in ("sweep-cg", "multilevel", "cholesky")

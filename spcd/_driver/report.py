@@ -12,29 +12,34 @@ from .track import Track, stages_of
 _SINGULAR = "singular with b outside its range"
 _FAILURES = {
     Status.MAXITER: (
-        "reached maxiter after {nit} iterations with {gap}; raise maxiter, or pass x back as x0"
+        "reached maxiter after {iterations} with {gap}; raise maxiter, or pass x back as x0"
     ),
     Status.STAGNATED: (
-        "stagnated after {nit} iterations with {gap}; the tolerance may be too tight for {dtype} "
+        "stagnated after {iterations} with {gap}; the tolerance may be too tight for {dtype} "
         f"at this condition number, or A may be {_SINGULAR}"
     ),
-    Status.STOPPED: "stopped by the callback after {nit} iterations with {gap}",
+    Status.STOPPED: "stopped by the callback after {iterations} with {gap}",
     Status.NOT_POSITIVE_DEFINITE: (
-        "broke down after {nit} iterations with {gap}: A or M is not positive definite. "
+        "broke down after {iterations} with {gap}: A or M is not positive definite. "
         f"A may be indefinite (try scipy.sparse.linalg.minres), or {_SINGULAR} (try lsqr)"
     ),
     Status.DIVERGED: (
-        "diverged after {nit} iterations, returning the best x tested, with {gap}. A may be "
+        "diverged after {iterations}, returning the best x tested, with {gap}. A may be "
         f"{_SINGULAR}, nonsymmetric or indefinite, or give values that are not finite"
     ),
 }
 _AT_FLOOR = (
-    "stagnated after {nit} iterations with {gap}, at the rounding floor: x is as accurate as its "
+    "stagnated after {iterations} with {gap}, at the rounding floor: x is as accurate as its "
     "type, {dtype}, allows, and reached rtol {reached:.2g}. Accept that, or {remedy}"
 )
 _OUTSIDE = (
-    f"ended after {{nit}} iterations with {{gap}}: A is {_SINGULAR}. Where the rows of a component "
-    "sum to zero, b must too. x solves for the rest of b; to ask for that, subtract b's mean there"
+    f"ended after {{iterations}} with {{gap}}: A is {_SINGULAR}. Where the rows of a component "
+    "sum to zero, b must too"
+)
+_REST_SOLVED = ". x solves for the rest of b; to ask for that, subtract b's mean there"
+_INDEFINITE = (
+    "broke down after {iterations} with {gap}: A is not positive definite; try "
+    "scipy.sparse.linalg.minres"
 )
 
 
@@ -92,8 +97,12 @@ def report(tracks: list[Track], plan: Plan) -> SolveResult:
     )
 
 
+def _iterations(nit: int) -> str:
+    return "1 iteration" if nit == 1 else f"{nit} iterations"
+
+
 def _converged(nit: int, residual: float, tolerance: float) -> str:
-    return f"converged in {nit} iterations: residual {residual:.3g} <= {tolerance:.3g}"
+    return f"converged in {_iterations(nit)}: residual {residual:.3g} <= {tolerance:.3g}"
 
 
 def _message(track: Track) -> str:
@@ -108,10 +117,13 @@ def _message(track: Track) -> str:
             )
         return message
     text = _AT_FLOOR if track.at_floor else _FAILURES[track.status]
-    if track.status is Status.NOT_POSITIVE_DEFINITE and goal.outside > goal.tolerance:
-        text = _OUTSIDE
+    if track.status is Status.NOT_POSITIVE_DEFINITE:
+        if goal.outside > goal.tolerance:
+            text = _OUTSIDE + (_REST_SOLVED if track.point.error <= goal.aim else "")
+        elif track.cause:
+            text = _INDEFINITE
     return text.format(
-        nit=track.nit,
+        iterations=_iterations(track.nit),
         gap=f"residual {residual:.3g} > {goal.tolerance:.3g}",
         dtype=goal.dtype.type.__name__,
         reached=residual / goal.norm,

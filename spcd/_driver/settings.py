@@ -52,6 +52,11 @@ class Settings(NamedTuple):
             solves,
         )
 
+    @property
+    def counted(self) -> bool:
+        """Whether the caller seems to want a fixed number of iterations."""
+        return self.maxiter < _FEW_ITERATIONS or self.rtol == self.atol == 0
+
     def demand(
         self,
         columns: int,
@@ -60,5 +65,4 @@ class Settings(NamedTuple):
         report: Callable[[float], None] | None = None,
     ) -> Demand:
         """What the plan must know of a solve with these settings."""
-        counted = self.maxiter < _FEW_ITERATIONS or self.rtol == self.atol == 0
-        return Demand(self.solves * columns, counted, reduction, residual, report)
+        return Demand(self.solves * columns, self.counted, reduction, residual, report)

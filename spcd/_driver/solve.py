@@ -5,17 +5,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._kernels.goal import Goal, attempt
-from .._methods.base import for_type
-from .._plan import Plan
+from .._kernels.goal import Goal, Point, Task, attempt
+from .._methods.base import Method, Options, Run, for_type
+from .._methods.cholesky import Cholesky
+from .._plan import Findings, Leg, Plan
 from .._progress import Progress
 from .._result import SolveResult
+from .._system import EntryMatrix, Matrix, Needs, prepare
 from .._types import Array
 from .._warn import warn
 from .loop import Loop, first_batch
 from .report import at_once, report
 from .settings import Settings
 from .track import DEEPEST, Track, start_of
+
+_NO_OPTIONS = Options()
 
 
 def drive(plan: Plan, B: Array, X0: Array | None, settings: Settings) -> SolveResult:
@@ -42,6 +46,32 @@ def drive(plan: Plan, B: Array, X0: Array | None, settings: Settings) -> SolveRe
     return _verdict(plan, tracks)
 
 
+def outright(A: Matrix, findings: Findings, B: Array, settings: Settings) -> Array | None:
+    """The x that ``auto`` finds, if it factorises A at sight and one solve with that is enough.
+
+    On so small a system, a plan and a result would take as long as all the rest.
+    """
+    plain = isinstance(A, EntryMatrix) and A.certificate and A.certificate.least > 0
+    if not plain or settings.counted or settings.callback or B.shape[1] > 1:
+        return None
+    system = prepare(A, Needs.DEFINITE)
+    if system.matrix is not A or not (analysis := findings.at_sight(A)):
+        return None
+    with np.errstate(all="ignore"):
+        goal = Goal(system, B[:, 0], settings.rtol, settings.atol, True)
+        end: Point | None = goal.begin(None)[1]
+        if end and not goal.is_met(end):
+            exact = Cholesky(system, _NO_OPTIONS, analysis)
+            exact.complete(None)
+            start = _starter(for_type(exact, A, B.dtype), np.random.default_rng)
+            *_, end = attempt(goal, end, start, 1, DEEPEST, False)
+    return goal.solution(end.x) if end and goal.is_met(end) else None
+
+
+def _starter(method: Method, rng: Callable[[], np.random.Generator]) -> Callable[[Task], Run]:
+    return lambda task: method.start(start_of(task, rng, {}))
+
+
 def _short_path(
     plan: Plan,
     b: Array,
@@ -56,24 +86,24 @@ def _short_path(
         initial, point = goal.begin(x0)
         if point.error <= goal.aim:
             return _verdict(plan, [Track(goal, x0, initial, point, settings, rng)])
-        route = plan.route(settings.demand(1, goal.aim / point.error, point.r))
-        leg = next(route)
+        reduction, route = goal.aim / point.error, None
+        if stage := plan.evident(settings.solves, settings.counted):
+            leg = Leg(stage)
+        else:
+            leg = next(route := plan.route(settings.demand(1, reduction, point.r)))
         method = for_type(leg.stage.method, matrix, b.dtype)
-        task, run, done, end = attempt(
-            goal,
-            point,
-            lambda task: method.start(start_of(task, rng, {})),
-            min(leg.iterations, settings.maxiter, first_batch(matrix, 1)),
-            DEEPEST,
-            method.uses_guess,
-        )
-        if end and end.error <= goal.aim and end.residual <= goal.tolerance:
+        count = min(leg.iterations, settings.maxiter, first_batch(matrix, 1))
+        start = _starter(method, rng)
+        task, run, done, end = attempt(goal, point, start, count, DEEPEST, method.uses_guess)
+        if end and goal.is_met(end):
             return at_once(goal, end, leg.stage, run, done)
         track = Track(goal, x0, initial, point, settings, rng)
         track.enter(leg.stage)
         track.adopt(task, run)
         track.review(done, end)
     del point, task, run, end  # The track lets their vectors go when it can.
+    if route is None:
+        next(route := plan.route(settings.demand(1, reduction)))
     Loop(plan, settings, [track], None).follow([track], route, leg, done)
     return _verdict(plan, [track])
 

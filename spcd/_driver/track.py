@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.goal import Goal, Point, Task
-from .._methods.base import Run, Start
+from .._methods.base import HUGE, Run, Start
 from .._plan import Stage
 from .._result import Status
 from .._types import Array
@@ -22,6 +22,8 @@ _HELPS = 0.9
 _PATIENCE = 3
 # A residual is at the rounding floor if it is at most this many times what x's last bit can make.
 _FLOOR = 3.0
+# An x is a null vector but for rounding if its Rayleigh quotient is at most this part of A's size.
+_NULL = 1e-14
 
 _BREAKDOWNS = (Status.NOT_POSITIVE_DEFINITE, Status.DIVERGED)
 
@@ -84,20 +86,21 @@ class Track:
         self.status: Status | None = None
         self.run: Run | None = None
         self.details: dict[str, Any] = {}
-        self.at_floor = self._reached_target = False
+        self.at_floor = self._adrift = self._reached_target = False
         self._depth, self._strikes = DEEPEST, 0
         self._retreat: tuple[Status, float] | None = None
         if point.error <= self.goal.aim:
             self._finish(Status.CONVERGED)
 
     def enter(self, stage: Stage) -> None:
-        """Go on with this method, from the current x or, after a breakdown, from x0."""
+        """Go on with this method, from the current x or, after a failure, from x0."""
         if stage is self.stage or not (self.status is None or self.may_retry):
             return
         self._close_run()
         self._fallback = self._better(self._fallback, self._best)
-        if self.stage and self.status is not None and self._ending in _BREAKDOWNS:
-            self._broken = self.stage.name
+        if self.stage and self.status is not None:
+            if self._ending in _BREAKDOWNS:
+                self._broken = self._broken or self.stage.name
             self._begin(self.goal.begin(self._x0)[1])
         elif self.stage:
             self._begin(self.point if math.isfinite(self.point.error) else self._best)
@@ -108,9 +111,8 @@ class Track:
         """Whether the method has failed in a way that another one might not."""
         if self.status is None or self.nit >= self._maxiter or self.goal.outside > self.goal.aim:
             return False
-        return self._ending in _BREAKDOWNS or (
-            self._ending is Status.STAGNATED and not self.at_floor
-        )
+        stuck = self._ending is Status.STAGNATED and (self._adrift or not self.at_floor)
+        return stuck or self._ending in _BREAKDOWNS
 
     @property
     def rescued_from(self) -> str | None:
@@ -164,7 +166,7 @@ class Track:
         run = self.run
         assert run is not None
         self.nit += done
-        breakdown = run.breakdown or (None if run.estimate < 1e100 else Status.DIVERGED)
+        breakdown = run.breakdown or (None if run.estimate < HUGE else Status.DIVERGED)
         if breakdown or run.estimate <= self.target or self.nit >= self._maxiter or not done:
             self._test(run, breakdown, tested)
         if self.history is not None:
@@ -244,6 +246,8 @@ class Track:
         self.status = self._ending = ending
         if ending is Status.STAGNATED or (ending is Status.CONVERGED and goal.outside > goal.aim):
             self.at_floor = self.point.residual <= _FLOOR * goal.last_bit(self.point.x)
+            # Then the floor may be of this method's own making: a shorter x has a lower one.
+            self._adrift = self.at_floor and goal.is_nearly_null(self.point.x, _NULL)
             hopeless = goal.outside > goal.tolerance and not self.at_floor
             self.status = Status.NOT_POSITIVE_DEFINITE if hopeless else Status.STAGNATED
         if self.point.residual <= goal.tolerance:

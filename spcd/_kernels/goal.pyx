@@ -120,6 +120,10 @@ cdef class Goal:
         """The columns of A that the tests have read."""
         return self.products * self.matrix.n_total
 
+    def is_met(self, Point point):
+        """Whether work can stop there, with success."""
+        return point.error <= self.aim and point.residual <= self.tolerance
+
     def residual_at(self, x):
         """The residual norm alone, for a record. It does not count as work."""
         self.products -= 1
@@ -129,8 +133,19 @@ cdef class Goal:
         """About how much the residual changes if each entry of x does in its last bit."""
         if x is None:
             return 0.0
+        return np.finfo(self.dtype).eps * self.roughened(x)
+
+    def is_nearly_null(self, x, double share):
+        """Whether x has at most this share of the energy of a rough vector of its size."""
+        if x is None or self.distributed:
+            return False
+        unit = x / self.norm_of(x)
+        return abs(np.vdot(unit, self.product(unit))) <= share * self.roughened(unit)
+
+    cdef double roughened(self, x) except? -1:
+        """The norm of A times x with random signs."""
         signs = np.random.default_rng(0).choice([-1.0, 1.0], self.n)
-        return np.finfo(self.dtype).eps * self.norm_of(self.product(signs * x))
+        return self.norm_of(self.product(signs * x))
 
     cpdef Point at(self, x):
         """Test x, which is contiguous and already rounded, or None for zero."""

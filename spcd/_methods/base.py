@@ -15,6 +15,8 @@ from .._types import Array
 
 #: When CG has lost its way: the fields of `Limits` in the kernels' divergence.pxd.
 DIVERGENCE = 1e5, 1e-15, 1e12, 1e50, 8
+#: A run whose estimate reaches this has diverged.
+HUGE = 1e100
 
 
 @dataclass

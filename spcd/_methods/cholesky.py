@@ -1,5 +1,6 @@
 """Elimination, after which one sweep down and one up are exact. An iteration is such a solve."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Self
@@ -169,4 +170,11 @@ def _size(nbytes: float) -> str:
     return f"{nbytes / 1000**power:.4g} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"
 
 
-SPECS = (Spec("cholesky", Cholesky, Needs.DEFINITE, (Form.SPARSE, Form.DENSE), adjusts=True),)
+_NEEDS = Needs.DEFINITE, (Form.SPARSE, Form.DENSE)
+SPECS = (Spec("cholesky", Cholesky, *_NEEDS, adjusts=True),)
+
+
+def along(analysis: cholesky.Analysis) -> Spec:
+    """This method, on the path of an analysis that is already made."""
+    build = functools.partial(Cholesky, analysis=analysis)
+    return Spec("cholesky", build, *_NEEDS, adjusts=True, key=(analysis.path, analysis.nbytes))

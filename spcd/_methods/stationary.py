@@ -11,7 +11,7 @@ from .._preconditioners.sweeps import Smoother
 from .._result import Status
 from .._system import Form, Needs, SparseMatrix, System
 from .._types import Array
-from .base import Method, Options, Run, Spec, Start
+from .base import HUGE, Method, Options, Run, Spec, Start
 
 
 class Stationary(Method):
@@ -59,7 +59,7 @@ class _Run(Run):
             done, move = self._smoother.sweep(self._e, self._b, self._sums, count, False, enough)
             self._nit += done
             self.columns += done * self._passes * self._A.n
-            self.estimate = self._ratio * move
+            self.estimate = min(HUGE / 2, self._ratio * move)  # Only a measurement may pass it.
             if self.estimate <= target or move <= enough or self._nit == self._due:
                 self._measure(move)
         return self._nit - first
@@ -68,7 +68,7 @@ class _Run(Run):
         self.estimate = self._A.norm(self._b - self._A.multiply(self._e))
         self.columns += self._A.n
         self._due = 2 * self._nit
-        if not self.estimate < 1e100:
+        if not self.estimate < HUGE:
             self.breakdown = Status.DIVERGED
         elif move == 0:
             self.estimate = 0.0  # Sweeps can do no more. The true residual will tell why.

@@ -4,17 +4,16 @@ Work is counted in entries of a sparse product, never by a clock, so that solves
 """
 
 import math
-from dataclasses import dataclass, field
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._methods.base import Spec, copy_bytes
-from .._methods.cholesky import Cholesky
+from .._methods.cholesky import along
 from .._methods.multilevel import Multilevel
 from .._preconditioners import cholesky
 from .._preconditioners.cholesky import costs
 from .._system import DenseMatrix, Matrix, SparseMatrix
 from . import handover
+from .findings import work_on
 from .portrait import Portrait
 
 if TYPE_CHECKING:
@@ -37,9 +36,6 @@ _FACTOR, _FLOP, _SOLVE, _BAND = 12, 0.05, 6, 2
 # The portrait cannot see a hub or a bottleneck. So an order is worth trying at this multiple of
 # its price, however large a factor the portrait foresees.
 _GAMBLE = 5
-# An envelope needs no thought if it costs no more than the sweeps' set-up and 15 iterations. It is
-# measured at once below so many entries, where that takes less time than the portrait.
-_SHORT_SOLVE, _SMALL = (55_000, 19, 75), 100_000
 
 
 class Offer(NamedTuple):
@@ -59,25 +55,6 @@ class Offer(NamedTuple):
         return self.set_up + solves * self.iteration * max(self.pace * digits, 1)
 
 
-@dataclass
-class Findings:
-    """What has been worked out for a plan. It saves time, and changes no choice.
-
-    Attributes
-    ----------
-    analyses : dict
-        What the search for a factor found, by its budget and its number of solves. It depends on
-        the pattern alone.
-    openings : dict
-        The first choice, by the digits and the number of solves.
-    """
-
-    analyses: dict[tuple[float, int], cholesky.Analysis | None] = field(default_factory=dict)
-    openings: dict[tuple[int, int], Any] = field(default_factory=dict)
-    guesses: list[Offer] | None = None
-    envelope: cholesky.Analysis | None = None
-
-
 def guesses(plan: "Plan") -> list[Offer]:
     """The methods that may suit the matrix, from the weakest to the strongest."""
     A, findings = plan.system.matrix, plan.findings
@@ -86,41 +63,30 @@ def guesses(plan: "Plan") -> list[Offer]:
     return findings.guesses
 
 
-def _work(A: Matrix, call: float, entry: float, row: float) -> float:
-    return call + (entry * A.entries + row * A.n) * (3 if A.dtype.kind == "c" else 1)
-
-
 def _iterative(A: Matrix, spec: Spec, table: _Table, pace: float, firm: bool) -> Offer:
-    return Offer(spec, _work(A, *table[0]), _work(A, *table[1]), pace, firm)
+    return Offer(spec, work_on(A, *table[0]), work_on(A, *table[1]), pace, firm)
 
 
 def _dense(plan: "Plan", A: Matrix) -> list[Offer]:
     assert isinstance(A, DenseMatrix)
     offers = [_iterative(A, handover.spec(A), _DENSE, _PACE_OF_DENSE, True)]
     analysis = cholesky.dense(A)
-    return [*offers, _exact(plan, analysis)] if analysis.nbytes <= plan.room else offers
+    return [*offers, _exact(analysis)] if analysis.nbytes <= plan.room else offers
 
 
 def _sparse(plan: "Plan", A: SparseMatrix) -> list[Offer]:
-    exact, envelope = plan.spec("cholesky"), None
-    if A.entries < _SMALL:
-        plan.findings.envelope = envelope = cholesky.given_order(A)
-        if envelope.factor_work <= _work(A, *_SHORT_SOLVE) and envelope.nbytes <= plan.room:
-            return [Offer(exact, 0, 0, 0)]
-
     portrait = Portrait.of(A)
     offers = on_sweeps(plan, A, portrait.pace, portrait.frustration)
 
     # Each path's work for its order and its factor, and for a solve.
     ordering, band = cholesky.ordering_work(A), A.n * (portrait.width + 1)
-    general = ordering + _work(A, 0, _FACTOR + _FLOP * portrait.flops / A.entries, 0)
+    general = ordering + work_on(A, 0, _FACTOR + _FLOP * portrait.flops / A.entries, 0)
     paths = [
-        (min(general, _GAMBLE * ordering), _work(A, 0, _SOLVE, 0)),
+        (min(general, _GAMBLE * ordering), work_on(A, 0, _SOLVE, 0)),
         (costs.reordering(A.n, A.entries) + band * (_BAND + _FLOP * portrait.width), band),
     ]
-    if envelope:
-        paths.append((envelope.factor_work, envelope.solve_work))
-    return [*offers, Offer(exact, *min(paths), 0)]
+    paths += [(each.factor_work, each.solve_work) for each in plan.findings.envelopes(A)]
+    return [*offers, Offer(plan.spec("cholesky"), *min(paths), 0)]
 
 
 def on_sweeps(plan: "Plan", A: SparseMatrix, pace: float, frustration: float) -> list[Offer]:
@@ -159,22 +125,14 @@ def _hierarchy(plan: "Plan", offer: Offer) -> Offer | None:
 
 
 def _factor(plan: "Plan", offer: Offer, rival: float, solves: int) -> Offer | None:
-    A, findings = plan.system.matrix, plan.findings
+    A = plan.system.matrix
     assert isinstance(A, SparseMatrix)
     # Budgets are powers of four, so that a few analyses serve all right-hand sides.
     budget = 4.0 ** math.ceil(math.log(1.2 * rival + 1, 4)) if rival < math.inf else rival
-    if (budget, solves) not in findings.analyses:
-        known = [findings.envelope] if findings.envelope else []
-        findings.analyses[budget, solves] = cholesky.analyse(
-            A, budget=budget, max_bytes=plan.room, solves=solves, known=known
-        )
-    if analysis := findings.analyses[budget, solves]:
-        return _exact(plan, analysis)
+    if analysis := plan.findings.analysis(A, budget, plan.room, solves):
+        return _exact(analysis)
     return offer._replace(set_up=budget) if budget < math.inf else None
 
 
-def _exact(plan: "Plan", analysis: cholesky.Analysis) -> Offer:
-    spec = plan.spec("cholesky")._replace(
-        build=partial(Cholesky, analysis=analysis), key=(analysis.path, analysis.nbytes)
-    )
-    return Offer(spec, analysis.factor_work, analysis.solve_work, 0, True)
+def _exact(analysis: cholesky.Analysis) -> Offer:
+    return Offer(along(analysis), analysis.factor_work, analysis.solve_work, 0, True)

@@ -16,7 +16,7 @@ from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System
 from .._system.system import as_given, prepare
 from .._warn import warn
 from . import rule
-from .offers import Findings
+from .findings import Findings
 from .route import Demand, Leg, Route, Stage
 from .shortcut import may_take_shortcut
 
@@ -45,7 +45,12 @@ class Plan:
     """
 
     def __init__(
-        self, A: Matrix, name: str, options: Options, table: Sequence[Spec] = _methods.SPECS
+        self,
+        A: Matrix,
+        name: str,
+        options: Options,
+        table: Sequence[Spec] = _methods.SPECS,
+        findings: Findings | None = None,
     ) -> None:
         self._arguments, self._table = (name, options, table), table
         self._stages: dict[object, Stage] = {}
@@ -63,7 +68,7 @@ class Plan:
             self._heed_checks(A)
         self.adjusts = self.only is None or self.only.adjusts
         self.room = options.max_memory or math.inf
-        self.findings = Findings()
+        self.findings = findings or Findings()
         if not (self.only or A.reduce):
             self.room = min(options.max_memory or _usual_room(A), machine_memory())
 
@@ -167,6 +172,13 @@ class Plan:
                     stage.method.complete(report)
                     stage.complete = True
         return stage
+
+    def evident(self, solves: float, counted: bool) -> Stage | None:
+        """The first leg's stage, if that leg has no end and neither b nor rtol has a say in it."""
+        if self.only:
+            return self.ready(self.only)
+        spec = rule.evident(self, solves, counted)
+        return rule.if_it_fits(self, spec) if spec else None
 
     def route(self, demand: Demand) -> Route:
         """The legs of one solve."""

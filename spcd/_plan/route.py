@@ -55,7 +55,7 @@ class Leg(NamedTuple):
     """Go on with `stage` for at most so many `iterations`, and then ask again.
 
     If the stage is that of the leg before, its runs go on. Otherwise new ones start from their x,
-    or from x0 after a breakdown.
+    or from x0 after a failure.
     """
 
     stage: Stage

@@ -2,10 +2,11 @@
 
 import math
 import sys
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from .._methods.base import Spec, copy_bytes
+from .._methods.cholesky import along
 from .._system import Form
 from . import distributed, handover
 from .offers import Offer, confirmed, guesses
@@ -34,6 +35,14 @@ class Choice(NamedTuple):
     stronger: Sequence[Offer] = ()
 
 
+def evident(plan: "Plan", solves: float, counted: bool) -> Spec | None:
+    """A factor that is too cheap to think about."""
+    if counted or solves > 1 or plan.system.matrix.reduce:
+        return None
+    analysis = plan.findings.at_sight(plan.system.matrix, plan.room)
+    return along(analysis) if analysis else None
+
+
 def first(plan: "Plan", demand: Demand) -> Spec:
     """The method to begin with."""
     return _opening(plan, demand).offer.spec
@@ -47,18 +56,21 @@ def route(plan: "Plan", demand: Demand) -> Route:
     tried, reduction = [], demand.reduction
     while choice:
         tried.append(choice.offer.spec.identity)
-        if not (stage := _ready(plan, choice.offer.spec, demand)):
+        if not (stage := if_it_fits(plan, choice.offer.spec, demand.report)):
             break
         choice, reduction = yield from _watch(plan, stage, choice, demand, reduction)
     for spec in _plain(plan), plan.last_resort():
-        if spec.identity not in tried and (stage := _ready(plan, spec, demand)):
+        if spec.identity not in tried and (stage := if_it_fits(plan, spec, demand.report)):
             tried.append(spec.identity)
             yield Leg(stage)
 
 
-def _ready(plan: "Plan", spec: Spec, demand: Demand) -> Stage | None:
+def if_it_fits(
+    plan: "Plan", spec: Spec, report: Callable[[float], None] | None = None
+) -> Stage | None:
+    """The method of `spec`, set up in full, or None if memory runs out and another may do."""
     try:
-        return plan.ready(spec, demand.report)
+        return plan.ready(spec, report)
     except MemoryError:
         if spec.identity == plan.last_resort().identity:
             raise
@@ -75,6 +87,8 @@ def _plain(plan: "Plan") -> Spec:
 
 def _opening(plan: "Plan", demand: Demand) -> Choice:
     A, choice = plan.system.matrix, None
+    if spec := evident(plan, demand.solves, demand.counted):
+        return Choice(Offer(spec, 0, 0, 0))
     if not (demand.counted or A.form is Form.COLUMNS or not (A.entries or A.reduce)):
         digits = _digits(demand.reduction)
         key = math.ceil(digits) if digits < _FEW_DIGITS else _USUAL_DIGITS, _rounded(demand.solves)

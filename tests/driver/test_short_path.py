@@ -51,6 +51,9 @@ def test_both_ways_agree(kind, n, seed, method, dense, b_type, guess, rtol, maxi
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         solver = spcd.Solver(A if dense else sp.csr_array(A), method)
         short, long = solver.solve(b, **options), solver.solve(b, history=True, **options)
+        x, info = spcd.cd_solve(A if dense else sp.csr_array(A), b, method=method, **options)
+    assert_array_equal(x, long.x, strict=True)
+    assert info == long.info
     assert_array_equal(short.x, long.x)
     for field in ("status", "message", "method", "nit", "residual", "columns", "omega", "stages"):
         assert getattr(short, field) == getattr(long, field)

@@ -1,0 +1,65 @@
+"""What has been worked out about a matrix. It saves time, and changes no choice."""
+
+import math
+from typing import Any
+
+from .._preconditioners import cholesky
+from .._system import DenseMatrix, Matrix, SparseMatrix
+
+# A factor needs no thought if it costs no more than the sweeps' set-up and 15 iterations.
+_SHORT_SOLVE = 55_000, 19, 75
+# Below so many entries, measuring the envelope takes less time than guessing at it.
+_SMALL = 100_000
+
+
+def work_on(A: Matrix, call: float, entry: float, row: float) -> float:
+    """The work of a step that has these prices: for the call, for each entry and for each row."""
+    return call + (entry * A.entries + row * A.n) * (3 if A.dtype.kind == "c" else 1)
+
+
+class Findings:
+    """The searches for a factor, and the choices that they led to.
+
+    Attributes
+    ----------
+    analyses : dict
+        What a search found, by its budget and its number of solves. It depends on the pattern
+        alone.
+    guesses : list of Offer, or None
+        The methods that may suit the matrix.
+    openings : dict
+        The first choice, by the digits and the number of solves.
+    """
+
+    def __init__(self) -> None:
+        self.analyses: dict[tuple[float, int], cholesky.Analysis | None] = {}
+        self.guesses: list[Any] | None = None
+        self.openings: dict[tuple[int, int], Any] = {}
+        self._envelopes: list[cholesky.Analysis] = []
+        self._dense: cholesky.Analysis | None = None
+
+    def envelopes(self, A: SparseMatrix) -> list[cholesky.Analysis]:
+        """The envelope of A as it is numbered, if A is small."""
+        if not self._envelopes and A.entries < _SMALL:
+            self._envelopes = [cholesky.given_order(A)]
+        return self._envelopes
+
+    def analysis(
+        self, A: SparseMatrix, budget: float, room: float, solves: int
+    ) -> cholesky.Analysis | None:
+        """The best factor for so many solves that takes at most this much work and memory."""
+        if (budget, solves) not in self.analyses:
+            self.analyses[budget, solves] = cholesky.analyse(
+                A, budget=budget, max_bytes=room, solves=solves, known=self.envelopes(A)
+            )
+        return self.analyses[budget, solves]
+
+    def at_sight(self, A: Matrix, room: float = math.inf) -> cholesky.Analysis | None:
+        """A factor that costs no more than a short iterative solve, if A is small and has one."""
+        if not 0 < A.entries < _SMALL:
+            return None
+        if isinstance(A, SparseMatrix):
+            return self.analysis(A, work_on(A, *_SHORT_SOLVE), room, 1)
+        if not self._dense and isinstance(A, DenseMatrix):
+            self._dense = cholesky.dense(A)
+        return self._dense if self._dense and self._dense.nbytes <= room else None
