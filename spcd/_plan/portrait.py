@@ -20,8 +20,10 @@ _UNRESOLVED, _PER_CUT = 0.07, 1.0
 # Beyond these, a matrix is not an even grid, and not a network.
 _EVEN, _NETWORK = 0.12, 0.19
 # CG on sweeps gains a digit in so many times 1/√λ iterations on a network, and on other matrices,
-# whose low modes the ball does not show. A good ω takes the square root of that on an even grid.
+# whose low modes the ball does not show.
 _PACE_OF_NETWORK, _PACE_OF_STIFFNESS, _PACE_OF_GRID = 1.5, 3.0, 2.0
+# On an even grid a good ω takes a root of 1/√λ, by whether the sweeps end on a held boundary.
+_HELD, _FREE = 0.5, 0.75
 
 
 class Portrait(NamedTuple):
@@ -70,7 +72,7 @@ class Portrait(NamedTuple):
             share = inside / (n_total or n)
             pace = (margin + max(quotient, 1e-4) * share ** (2 * inverse_d)) ** -0.5
             if character.imbalance < _EVEN and character.positive < 0.01:
-                pace = _PACE_OF_GRID * math.sqrt(pace)
+                pace = _PACE_OF_GRID * pace ** (_HELD if _ends_held(A) else _FREE)
             else:
                 pace *= _PACE_OF_NETWORK if frustration < _NETWORK else _PACE_OF_STIFFNESS
 
@@ -78,3 +80,9 @@ class Portrait(NamedTuple):
         core = min(max(length - 3, 0) / 2, 1)
         flops = 3 * A.entries * math.sqrt(n) * core**1.5 + (core * separator) ** 3 / 4
         return cls(pace, frustration, min(math.sqrt(squared_width), 2 * separator), flops)
+
+
+def _ends_held(A: SparseMatrix) -> bool:
+    """Whether the last row's sum is a good part of its diagonal entry."""
+    row = A.data[A.indptr[-2] :].real
+    return bool(row.sum() >= _EVEN * A.diagonal[-1].real)

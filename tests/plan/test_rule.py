@@ -15,7 +15,8 @@ RNG = np.random.default_rng(0)
 def weighted_grid(shape, decades):
     edges = -sp.triu(gallery.poisson(shape), 1, format="csr")
     edges.data = 10 ** (decades * np.random.default_rng(1).random(edges.nnz))
-    return sp.csr_array(laplacian(edges) + 1e-6 * sp.eye_array(edges.shape[0]))
+    edges = edges + edges.T
+    return sp.csr_array(sp.diags_array(edges.sum(axis=1) + 1e-6) - edges)
 
 
 def expander(n):
@@ -46,8 +47,9 @@ def methods(result):
         (lambda: expander(20_000), "sweep-cg"),
         (lambda: gallery.poisson((30, 30, 30)), "sweep-cg"),
         (lambda: weighted_grid((400, 400), 3), "multilevel"),
+        (lambda: weighted_grid((400, 400), 0), "multilevel"),
     ],
-    ids=["band", "small", "small and dense", "expander", "cube", "network"],
+    ids=["band", "small", "small and dense", "expander", "cube", "network", "free grid"],
 )
 def test_each_kind_of_matrix_gets_the_method_that_is_made_for_it(make, method):
     A = make()
