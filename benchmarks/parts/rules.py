@@ -23,7 +23,7 @@ from harness.timing import CORES, best_over_threads, best_time
 from spcd import gallery
 from spcd._kernels import simd
 
-N, RTOL = 3000, 1e-7
+N, RTOL, KERNEL_ORDER = 3000, 1e-7, 50_000
 EXAMPLES: dict[str, tuple[int, dict[str, float]]] = {
     "1": (1, {}),
     "1, x ~ U(0, 1)": (1, {"low": 0, "high": 1}),
@@ -169,7 +169,7 @@ def solve_kernel_system(solver: str, n: int, rtol: float) -> list[Any]:
     return [label, seconds, columns, megabytes, f"{residual:.1e}"]
 
 
-def kernel(n: int = 50_000, rtol: float = 1e-4) -> list[str]:
+def kernel(n: int = KERNEL_ORDER, rtol: float = 1e-4) -> list[str]:
     """Example 5 with δ = 100, too large to store."""
     rows = []
     for solver in "auto", "cg":
@@ -242,11 +242,14 @@ PARTS: dict[str, Callable[[], list[str]]] = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
-    parts = parser.parse_args().parts or PARTS
+    parser.add_argument("--order", type=int, default=KERNEL_ORDER, help="of the kernel matrix")
+    arguments = parser.parse_args()
+    parts = arguments.parts or PARTS
+    functions = PARTS | {"kernel": partial(kernel, arguments.order)}
     if unknown := set(parts) - set(PARTS):
         parser.error(f"unknown parts {', '.join(unknown)}; choose from {', '.join(PARTS)}")
     for part in parts:
-        report(f"rules_{part}.md", *section(part, PARTS[part]), environment())
+        report(f"rules_{part}.md", *section(part, functions[part]), environment())
         print()
 
 

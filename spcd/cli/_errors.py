@@ -42,10 +42,8 @@ def damaged(*kinds: type[Exception]) -> Iterator[None]:
 
 def check_memory(shape: tuple[int, ...], nbytes: int) -> None:
     """Refuse an array of `nbytes` that cannot fit into memory beside the vectors of a solve."""
-    needed, limit = (
-        nbytes + _VECTORS * 8 * max(shape, default=0),
-        min(machine_memory(), sys.maxsize),
-    )
+    needed = nbytes + _VECTORS * 8 * max(shape, default=0)
+    limit = min(machine_memory(), sys.maxsize)
     if needed > limit:
         raise ValueError(
             f"its header claims a {dimensions(shape)} array that needs {needed // 2**20:,} MiB, "
