@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 def run(*arguments: object, threads: int = 1, ranks: int = 1) -> subprocess.CompletedProcess[str]:
-    """Run the peer with these arguments, on `ranks` under the mpiexec that lies beside its Python."""
+    """Run the peer with these arguments. Several `ranks` use the mpiexec beside its Python."""
     env = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
     env |= {"OMP_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": str(threads)}
     # One process needs neither Open MPI's daemon nor its search for a network, which take long.

@@ -144,7 +144,7 @@ def peers(scale: float) -> list[str]:
 
 
 def iterations(scale: float) -> list[str]:
-    """Those of multilevel on one rank and on many. There may be fewer cores, so nothing is timed."""
+    """Those of multilevel on one rank and on many. Cores may be too few to time them."""
     rows = []
     for name in COUNTED:
         one, many = (launch(size, "iterations", name, scale)["nit"] for size in (1, MANY_RANKS))

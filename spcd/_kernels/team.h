@@ -7,9 +7,22 @@
 #define WIN32_LEAN_AND_MEAN
 #include <windows.h>
 #define spcd_yield() SwitchToThread()
+/* A thread's own time comes in ticks too coarse to use, so no time ever seems lost. */
+#define spcd_wall_time() 0.0
+#define spcd_thread_time() 0.0
 #else
 #include <sched.h>
+#include <time.h>
 #define spcd_yield() sched_yield()
+#define spcd_wall_time() spcd_seconds(CLOCK_MONOTONIC)
+#define spcd_thread_time() spcd_seconds(CLOCK_THREAD_CPUTIME_ID)
+
+static inline double spcd_seconds(clockid_t clock)
+{
+    struct timespec now = {0, 0};
+    clock_gettime(clock, &now);
+    return now.tv_sec + 1e-9 * now.tv_nsec;
+}
 #endif
 
 #if defined(_MSC_VER) && !defined(__clang__)

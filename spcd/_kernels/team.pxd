@@ -8,6 +8,8 @@ cdef extern from "team.h" nogil:
     void spcd_pause()
     void spcd_publish(int64_t* place, int64_t value)
     int64_t spcd_observe(int64_t* place)
+    double spcd_wall_time()
+    double spcd_thread_time()
     int spcd_core()
     void spcd_place(unsigned long thread, int rank, int size, int home)
 
@@ -17,13 +19,20 @@ cdef enum:
     # another process would take the core for a whole time slice at every short wait.
     PATIENCE = 4096
 
-# One member's share of a job. It may add to SUMS running sums, which start at zero.
-ctypedef void (*task)(void* job, int rank, int size, double* sums) noexcept nogil
+# One piece of a job, for a team of `size`. It may add to SUMS running sums, which start at zero.
+ctypedef void (*task)(void* job, int piece, int size, double* sums) noexcept nogil
 
-cdef struct Member:
+cdef struct Order:
     task work
     void* job
-    int rank, size
+    int pieces, size
+    bint descending
+    double given  # when
+
+cdef struct Member:
+    Order order
+    int rank
+    double lost  # the seconds of the last job for which it had no core
     unsigned long thread
     PyThread_type_lock start, done
     double sums[SUMS]
@@ -35,9 +44,13 @@ cdef class Team:
     cdef int hired
     cdef int home  # the core that the other members keep away from
     cdef Member* members
+    cdef double spent, lost  # the seconds of all jobs, and of those for which a core was wanting
 
     cdef void spread(self) noexcept nogil
+    cdef bint is_crowded(self) noexcept nogil
+    cdef void hand_out(self, Order order) noexcept nogil
     cdef double* run(self, task work, void* job) noexcept nogil
+    cdef double* deal(self, task work, void* job, int pieces, bint descending) noexcept nogil
 
 
 cdef inline void spin(Py_ssize_t count) noexcept nogil:

@@ -5,6 +5,9 @@ for a forked child to miss or for a nested solve to wait on.
 
 Linux may leave a new or woken thread on its waker's core for tens of milliseconds, which is much of
 a call. So there each of the other members is confined to cores of its own.
+
+A member that shares its core with another process holds up the rest for whole time slices. Then the
+caller does all the work itself, in the same pieces, so that the results stay the same to the bit.
 """
 
 cimport cython
@@ -20,6 +23,9 @@ from cpython.pythread cimport (
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
+# The seconds that a team may lose before it counts as crowded: more than one stray time slice.
+cdef double GRACE = 0.006
+
 
 cdef void wait(PyThread_type_lock lock) noexcept nogil:
     # The next job usually comes sooner than a sleeping thread would wake.
@@ -31,15 +37,24 @@ cdef void wait(PyThread_type_lock lock) noexcept nogil:
     PyThread_acquire_lock(lock, WAIT_LOCK)
 
 
+cdef inline int piece_of(Order order, int turn) noexcept nogil:
+    return order.pieces - 1 - turn if order.descending else turn
+
+
 cdef void perform(Member* member) noexcept nogil:
-    memset(member.sums, 0, sizeof(member.sums))
-    member.work(member.job, member.rank, member.size, member.sums)
+    cdef Order order = member.order
+    cdef double began = spcd_thread_time()
+    cdef int k
+    for k in range(order.pieces):
+        if piece_of(order, k) % order.size == member.rank:
+            order.work(order.job, piece_of(order, k), order.size, member.sums)
+    member.lost = spcd_wall_time() - order.given - (spcd_thread_time() - began)
 
 
 cdef void serve(void* argument) noexcept nogil:
     cdef Member* member = <Member*>argument
     wait(member.start)
-    while member.work != NULL:
+    while member.order.work != NULL:
         perform(member)
         PyThread_release_lock(member.done)
         wait(member.start)
@@ -64,10 +79,9 @@ cdef class Team:
         if self.members == NULL:
             raise MemoryError
         self.size, self.home = size, -1
-        self.members[0].size = size
         while self.hired + 1 < size:
             member = &self.members[self.hired + 1]
-            member.rank, member.size = self.hired + 1, size
+            member.rank = self.hired + 1
             member.start, member.done = held_lock(), held_lock()
             member.thread = PyThread_start_new_thread(serve, member)
             if member.thread == <unsigned long>-1:
@@ -80,7 +94,7 @@ cdef class Team:
         cdef int rank
         for rank in range(1, self.size):
             if rank <= self.hired:
-                self.members[rank].work = NULL
+                self.members[rank].order.work = NULL
                 PyThread_release_lock(self.members[rank].start)
                 wait(self.members[rank].done)
             if self.members[rank].start != NULL:
@@ -94,18 +108,47 @@ cdef class Team:
         for rank in range(1, self.size):
             spcd_place(self.members[rank].thread, rank, self.size, self.home)
 
-    cdef double* run(self, task work, void* job) noexcept nogil:
-        """Run `work` on every member. Return their sums, added in a fixed order."""
-        cdef int rank, k
-        if self.size > 1 and self.home != spcd_core():
+    cdef bint is_crowded(self) noexcept nogil:
+        """Whether the time in which all members had cores is worth less than one and a half."""
+        return self.lost > GRACE and self.size * (self.spent - self.lost) < 1.5 * self.spent
+
+    cdef void hand_out(self, Order order) noexcept nogil:
+        cdef int rank
+        if self.home != spcd_core():
             self.spread()
+        order.given = spcd_wall_time()
         for rank in range(self.size):
-            self.members[rank].work, self.members[rank].job = work, job
+            self.members[rank].order = order
             if rank > 0:
                 PyThread_release_lock(self.members[rank].start)
         perform(&self.members[0])
+        cdef double lost = self.members[0].lost
         for rank in range(1, self.size):
             wait(self.members[rank].done)
+            lost = max(lost, self.members[rank].lost)
+        self.spent += spcd_wall_time() - order.given
+        self.lost += lost
+
+    cdef double* run(self, task work, void* job) noexcept nogil:
+        """`deal` one piece to each member."""
+        return self.deal(work, job, self.size, False)
+
+    cdef double* deal(self, task work, void* job, int pieces, bint descending) noexcept nogil:
+        """Give piece k of a job to member k mod `size`. Return the sums, added in a fixed order.
+
+        A piece may wait for those before it or, if `descending`, for those after it.
+        """
+        cdef Order order = Order(work, job, pieces, self.size, descending, 0)
+        cdef int rank, k
+        for rank in range(self.size):
+            memset(self.members[rank].sums, 0, SUMS * sizeof(double))
+        if self.size == 1 or self.is_crowded():
+            for k in range(pieces):
+                rank = piece_of(order, k) % self.size
+                work(job, piece_of(order, k), self.size, self.members[rank].sums)
+        else:
+            self.hand_out(order)
+        for rank in range(1, self.size):
             for k in range(SUMS):
                 self.members[0].sums[k] += self.members[rank].sums[k]
         return self.members[0].sums

@@ -105,51 +105,52 @@ cdef inline void add_dot(Tile at, int e, pack a, pack b, pack* sums) noexcept no
     sums[k] = sums[k] + conj(a) * b
 
 
+cdef inline pack term(Tile at, int e, Entries entries, Py_ssize_t k,
+                      const number* v) noexcept nogil:
+    """Pack e of entry k of the tile's rows, each times its operand."""
+    cdef pack operand
+    if not at.node:
+        operand = gather(at, e, v, entries.columns + k * at.height)
+    elif at.grouped:
+        operand = pack_load(v + entries.columns[k] * at.stride + side_of(at, e), PACK)
+    else:
+        operand = pack_fill(v[entries.columns[k]])
+    return by_row(at, e, entries.values + k * at.height) * operand
+
+
+cdef inline void fetch_entries(Tile at, Entries entries, Py_ssize_t k, int count,
+                               Py_ssize_t ahead) noexcept nogil:
+    """Ask for what lies `ahead` of so many entries from the k-th on."""
+    cdef int line
+    for line in range((count * at.height + 7) // 8):
+        pack_prefetch(entries.values + k * at.height + 8 * line, ahead)
+    pack_prefetch(entries.columns + (k if at.node else k * at.height), ahead)
+
+
 cdef inline void subtract(Tile at, Entries entries, bint descending, const void* vector,
                           pack* total) noexcept nogil:
     """total −= (the tile's entries)·v. Taken in the sweep's direction, the newest v comes last."""
     cdef const number* v = <const number*>vector
-    cdef Py_ssize_t _, k, j
-    cdef pack operand
+    cdef Py_ssize_t step = -1 if descending else 1, left = entries.width
+    cdef Py_ssize_t k = left - 1 if descending else 0
     cdef int e
     if entries.scale != NULL:
         subtract_unscaled(at, entries, descending, v, total)
         return
-    if at.height < PACK and not (at.node or at.grouped) and entries.width > 8:
-        entries = subtract_along(at, entries, descending, v, total)
-    k = entries.width - 1 if descending else 0
-    for _ in range(entries.width):
-        if at.height == TALLEST_SLICE:
-            pack_prefetch(entries.values + k * at.height, -AHEAD if descending else AHEAD)
-            pack_prefetch(entries.columns + k * at.height, -AHEAD if descending else AHEAD)
+    # A low tile has too few sums to hide an addition's latency, so it adds three terms at a time.
+    while at.height < TALLEST_SLICE and not at.grouped and left >= (3 if at.node else 4):
+        if at.node:
+            fetch_entries(at, entries, k, 3, step * AHEAD)
         for e in range(packs(at)):
-            if not at.node:
-                operand = gather(at, e, v, entries.columns + k * at.height)
-            elif at.grouped:
-                j = entries.columns[k] * at.stride + side_of(at, e)
-                operand = pack_load(v + j, PACK)
-            else:
-                operand = pack_fill(v[entries.columns[k]])
-            total[e] = total[e] - by_row(at, e, entries.values + k * at.height) * operand
-        k += -1 if descending else 1
-
-
-cdef inline Entries subtract_along(Tile at, Entries entries, bint descending, const number* v,
-                                   pack* total) noexcept nogil:
-    """`subtract` for too few rows to fill a pack: fill it along them. Return the newest entries."""
-    cdef Py_ssize_t count = (entries.width - 1) * at.height // PACK, _
-    cdef Py_ssize_t k = entries.width * at.height - PACK if descending else 0
-    cdef pack part = pack_fill(0)
-    for _ in range(count):
-        part = part + (pack_load(entries.values + k, PACK)
-                       * pack_gather(v, entries.columns + k, PACK))
-        k += -PACK if descending else PACK
-    total[0] = total[0] - pack_fold(part, at.height)
-    if not descending:
-        entries.values += k
-        entries.columns += k
-    entries.width -= count * PACK // at.height
-    return entries
+            total[e] = total[e] - (term(at, e, entries, k, v) + term(at, e, entries, k + step, v)
+                                   + term(at, e, entries, k + 2 * step, v))
+        k, left = k + 3 * step, left - 3
+    while left:
+        if at.height == TALLEST_SLICE or (at.node and at.grouped):
+            fetch_entries(at, entries, k, 1, step * AHEAD)
+        for e in range(packs(at)):
+            total[e] = total[e] - term(at, e, entries, k, v)
+        k, left = k + step, left - 1
 
 
 cdef inline void subtract_unscaled(Tile at, Entries row, bint descending, const number* v,

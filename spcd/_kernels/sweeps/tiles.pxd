@@ -93,13 +93,20 @@ cdef class Walker:
     cdef double* run(self, Step step) noexcept nogil
 
 
+cdef inline bint descends(Step step) noexcept nogil:
+    return step in (Step.CG_BACKWARD, Step.CYCLE_DOWN, Step.CYCLE_UP, Step.OPEN_BACKWARD,
+                    Step.RELAX_BACKWARD, Step.RETURN)
+
+
 cdef inline double* run_pass(Pass* job, task walk, Team team, Step step) noexcept nogil:
     """Make one pass, and return its sums. `job.progress` has room for the team."""
     cdef int rank
     for rank in range(team.size):
         job.progress[rank * PROGRESS_STRIDE] = 0
     job.step = step
-    return team.run(walk, job)
+    if team.size == 1:
+        return team.run(walk, job)
+    return team.deal(walk, job, job.segments[job.segment_count].chunk, descends(step))
 
 
 cdef inline int ascending(const void* a, const void* b) noexcept nogil:

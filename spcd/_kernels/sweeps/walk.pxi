@@ -2,7 +2,7 @@
 # `number` and a `pack` are.
 
 from cpython.pycapsule cimport PyCapsule_New
-from libc.stdint cimport INT64_MAX, int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t
 
 from spcd._kernels.sweeps.tiles cimport (
     GROUP,
@@ -16,6 +16,7 @@ from spcd._kernels.sweeps.tiles cimport (
     Pass,
     Segment,
     Step,
+    descends,
     height_of,
     is_node,
 )
@@ -28,15 +29,13 @@ cdef extern from "portable.h":
 include "tile.pxi"
 include "steps.pxi"
 
+# More than any wavefront's number.
+cdef int64_t LEVELS = <int64_t>1 << 31
+
 # Where a walk stands.
 cdef struct Cursor:
     Py_ssize_t row
     Entries lower, upper
-
-
-cdef inline bint descends(Step step) noexcept nogil:
-    return step in (Step.CG_BACKWARD, Step.CYCLE_DOWN, Step.CYCLE_UP, Step.OPEN_BACKWARD,
-                    Step.RELAX_BACKWARD, Step.RETURN)
 
 
 cdef inline void skip(Cursor* cursor, Py_ssize_t direction, int height, bint node) noexcept nogil:
@@ -147,88 +146,105 @@ cdef inline void walk_in_place(const Pass* job, Step step, bint grouped, pack* s
         visit(job, step, &at, 1, False, grouped, sums)
 
 
-cdef void take_turn(const Pass* job, const Segment* segment, bint descending,
-                    int rank, int size) noexcept nogil:
-    """Say how far this thread has come, and wait until the segment's operands are ready.
+cdef void take_turn(const Pass* job, const Segment* segment, int64_t turn, bint descending,
+                    int size) noexcept nogil:
+    """Say how far the turn-th chunk of a pass has come, and wait for the segment's operands.
 
     Threads take the chunks in rotation. A row depends only on rows of earlier wavefronts in the
     same or earlier chunks, so each thread can follow a few wavefronts behind the one before it.
     """
-    cdef int64_t chunk = segment.chunk, first = segment.first_level, last = segment.last_level
-    cdef int64_t turn, levels = <int64_t>1 << 31
-    cdef int back, other, spins = 0
+    cdef int64_t first = segment.first_level, last = segment.last_level
+    cdef int64_t* other
+    cdef int back, spins = 0
     if descending:
-        chunk = job.segments[job.segment_count].chunk - 1 - chunk
-        first, last = levels - 1 - last, levels - 1 - first
-    spcd_publish(&job.progress[rank * PROGRESS_STRIDE], chunk * levels + first)
-    for back in range(1, min(size, chunk + 1)):
-        other = (rank + (back if descending else size - back)) % size
-        turn = (chunk - back) * levels + last
-        while spcd_observe(&job.progress[other * PROGRESS_STRIDE]) < turn:
+        first, last = LEVELS - 1 - last, LEVELS - 1 - first
+    spcd_publish(progress_of(job, turn, size), turn * LEVELS + first)
+    for back in range(1, min(size, turn + 1)):
+        other = progress_of(job, turn - back, size)
+        while spcd_observe(other) < (turn - back) * LEVELS + last:
             spins += 1
             spin(spins)
 
 
-cdef inline void walk_all(const Pass* shared, Step step, int rank, int size, bint grouped,
+cdef inline int64_t* progress_of(const Pass* job, int64_t turn, int size) noexcept nogil:
+    return &job.progress[turn % size * PROGRESS_STRIDE]
+
+
+cdef Py_ssize_t first_segment(const Pass* job, int64_t chunk) noexcept nogil:
+    cdef Py_ssize_t low = 0, high = job.segment_count, middle
+    while low < high:
+        middle = (low + high) // 2
+        if job.segments[middle].chunk < chunk:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+cdef inline void walk_all(const Pass* shared, Step step, int chunk, int size, bint grouped,
                           double* totals) noexcept nogil:
+    """Walk one chunk for a team, or all of them for a single thread."""
     # Local copies cannot be overwritten through the vectors, so they may stay in registers.
     cdef Pass job = shared[0]
     cdef pack sums[MOST_SIDES]
     cdef const Segment* segment
-    cdef Py_ssize_t k
+    cdef Py_ssize_t k, begin = 0, end = job.segment_count, turn = chunk
     for k in range(MOST_SIDES):
         sums[k] = pack_fill(0)
     if step <= Step.CG_RESIDUAL and job.indptr != NULL:
         walk_in_place(&job, step, grouped, sums)
-    for k in range(job.segment_count):
-        segment = &job.segments[job.segment_count - 1 - k if descends(step) else k]
+    if size > 1:
+        begin, end = first_segment(shared, chunk), first_segment(shared, chunk + 1)
+        if descends(step):
+            turn = job.segments[job.segment_count].chunk - 1 - chunk
+    for k in range(end - begin):
+        segment = &job.segments[end - 1 - k if descends(step) else begin + k]
         if size > 1:
-            if segment.chunk % size != rank:
-                continue
-            take_turn(shared, segment, descends(step), rank, size)
+            take_turn(shared, segment, turn, descends(step), size)
         walk_segment(&job, step, segment, grouped, sums)
-    spcd_publish(&job.progress[rank * PROGRESS_STRIDE], INT64_MAX)
+    if size > 1:
+        spcd_publish(progress_of(shared, turn, size), (turn + 1) * LEVELS)
     if grouped:
         for k in range(MOST_SIDES):
-            totals[k] = pack_lane(sums[k // PACK], k % PACK)
+            totals[k] += pack_lane(sums[k // PACK], k % PACK)
     else:
         for k in range(2):
-            totals[k] = pack_lane(pack_fold(sums[k], 1), 0)
+            totals[k] += pack_lane(pack_fold(sums[k], 1), 0)
 
 
-cdef inline void walk_step(const Pass* job, Step step, int rank, int size,
+cdef inline void walk_step(const Pass* job, Step step, int chunk, int size,
                            double* sums) noexcept nogil:
     if job.sides == 1 and SIDES > 1:
-        walk_all(job, step, rank, size, False, sums)
+        walk_all(job, step, chunk, size, False, sums)
     else:
-        walk_all(job, step, rank, size, True, sums)
+        walk_all(job, step, chunk, size, True, sums)
 
 
-cdef void walk(void* argument, int rank, int size, double* sums) noexcept nogil:
+cdef void walk(void* argument, int chunk, int size, double* sums) noexcept nogil:
     cdef const Pass* job = <Pass*>argument
     if job.step == Step.CG_BACKWARD:
-        walk_step(job, Step.CG_BACKWARD, rank, size, sums)
+        walk_step(job, Step.CG_BACKWARD, chunk, size, sums)
     elif job.step == Step.CG_FORWARD:
-        walk_step(job, Step.CG_FORWARD, rank, size, sums)
+        walk_step(job, Step.CG_FORWARD, chunk, size, sums)
     elif job.step == Step.CG_RESIDUAL:
-        walk_step(job, Step.CG_RESIDUAL, rank, size, sums)
+        walk_step(job, Step.CG_RESIDUAL, chunk, size, sums)
     # The cycle has one real right-hand side.
     elif SIDES > 1 and job.step == Step.CYCLE_OPEN:
-        walk_all(job, Step.CYCLE_OPEN, rank, size, False, sums)
+        walk_all(job, Step.CYCLE_OPEN, chunk, size, False, sums)
     elif SIDES > 1 and job.step == Step.CYCLE_DOWN:
-        walk_all(job, Step.CYCLE_DOWN, rank, size, False, sums)
+        walk_all(job, Step.CYCLE_DOWN, chunk, size, False, sums)
     elif SIDES > 1 and job.step == Step.CYCLE_UP:
-        walk_all(job, Step.CYCLE_UP, rank, size, False, sums)
+        walk_all(job, Step.CYCLE_UP, chunk, size, False, sums)
     elif job.step == Step.OPEN_FORWARD:
-        walk_step(job, Step.OPEN_FORWARD, rank, size, sums)
+        walk_step(job, Step.OPEN_FORWARD, chunk, size, sums)
     elif job.step == Step.OPEN_BACKWARD:
-        walk_step(job, Step.OPEN_BACKWARD, rank, size, sums)
+        walk_step(job, Step.OPEN_BACKWARD, chunk, size, sums)
     elif job.step == Step.RELAX_FORWARD:
-        walk_step(job, Step.RELAX_FORWARD, rank, size, sums)
+        walk_step(job, Step.RELAX_FORWARD, chunk, size, sums)
     elif job.step == Step.RELAX_BACKWARD:
-        walk_step(job, Step.RELAX_BACKWARD, rank, size, sums)
+        walk_step(job, Step.RELAX_BACKWARD, chunk, size, sums)
     else:
-        walk_step(job, Step.RETURN, rank, size, sums)
+        walk_step(job, Step.RETURN, chunk, size, sums)
 
 
 def capsule():
