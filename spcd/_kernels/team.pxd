@@ -44,10 +44,9 @@ cdef class Team:
     cdef int hired
     cdef int home  # the core that the other members keep away from
     cdef Member* members
-    cdef double spent, lost  # the seconds of all jobs, and of those for which a core was wanting
+    cdef bint timed  # whether time without a core tells of a crowd
 
     cdef void spread(self) noexcept nogil
-    cdef bint is_crowded(self) noexcept nogil
     cdef void hand_out(self, Order order) noexcept nogil
     cdef double* run(self, task work, void* job) noexcept nogil
     cdef double* deal(self, task work, void* job, int pieces, bint descending) noexcept nogil

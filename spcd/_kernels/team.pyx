@@ -6,8 +6,8 @@ for a forked child to miss or for a nested solve to wait on.
 Linux may leave a new or woken thread on its waker's core for tens of milliseconds, which is much of
 a call. So there each of the other members is confined to cores of its own.
 
-A member that shares its core with another process holds up the rest for whole time slices. Then the
-caller does all the work itself, in the same pieces, so that the results stay the same to the bit.
+A member that shares its core with another process holds up the rest for whole time slices. Then for
+a while callers do all the work alone, in the same pieces, so that results stay the same to the bit.
 """
 
 cimport cython
@@ -20,11 +20,28 @@ from cpython.pythread cimport (
     PyThread_release_lock,
     PyThread_start_new_thread,
 )
+from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
-# The seconds that a team may lose before it counts as crowded: more than one stray time slice.
-cdef double GRACE = 0.006
+# A team is expected to have cores for this many members on average. If teams fall short by the
+# grace, which is more than a stray time slice makes, they rest. Both are in seconds.
+cdef double EXPECTED = 1.5, GRACE = 0.012, REST = 0.25
+# Those teams are all of this process's, since one may live for less than a time slice. In µs.
+cdef int64_t shortfall = 0, rest_end = 0
+
+
+cdef bint is_resting() noexcept nogil:
+    return 1e6 * spcd_wall_time() < spcd_observe(&rest_end)
+
+
+cdef void account(int size, double seconds, double lost) noexcept nogil:
+    """Take note of a job. If teams do so at once, it does no harm that one of them is missed."""
+    cdef double total = 1e-6 * spcd_observe(&shortfall) + EXPECTED * seconds
+    total -= size * (seconds - lost)
+    if total > GRACE:
+        spcd_publish(&rest_end, <int64_t>(1e6 * (spcd_wall_time() + REST)))
+    spcd_publish(&shortfall, <int64_t>(1e6 * total) if 0 < total <= GRACE else 0)
 
 
 cdef void wait(PyThread_type_lock lock) noexcept nogil:
@@ -78,7 +95,9 @@ cdef class Team:
         self.members = <Member*>calloc(size, sizeof(Member))
         if self.members == NULL:
             raise MemoryError
-        self.size, self.home = size, -1
+        self.size, self.home, self.timed = size, -1, True
+        if size == 1 or is_resting():
+            return
         while self.hired + 1 < size:
             member = &self.members[self.hired + 1]
             member.rank = self.hired + 1
@@ -87,8 +106,7 @@ cdef class Team:
             if member.thread == <unsigned long>-1:
                 raise RuntimeError(f"cannot start {size} threads; ask for fewer workers")
             self.hired += 1
-        if size > 1:
-            self.spread()
+        self.spread()
 
     def __dealloc__(self):
         cdef int rank
@@ -108,10 +126,6 @@ cdef class Team:
         for rank in range(1, self.size):
             spcd_place(self.members[rank].thread, rank, self.size, self.home)
 
-    cdef bint is_crowded(self) noexcept nogil:
-        """Whether the time in which all members had cores is worth less than one and a half."""
-        return self.lost > GRACE and self.size * (self.spent - self.lost) < 1.5 * self.spent
-
     cdef void hand_out(self, Order order) noexcept nogil:
         cdef int rank
         if self.home != spcd_core():
@@ -126,8 +140,8 @@ cdef class Team:
         for rank in range(1, self.size):
             wait(self.members[rank].done)
             lost = max(lost, self.members[rank].lost)
-        self.spent += spcd_wall_time() - order.given
-        self.lost += lost
+        if self.timed:
+            account(self.size, spcd_wall_time() - order.given, lost)
 
     cdef double* run(self, task work, void* job) noexcept nogil:
         """`deal` one piece to each member."""
@@ -142,7 +156,7 @@ cdef class Team:
         cdef int rank, k
         for rank in range(self.size):
             memset(self.members[rank].sums, 0, SUMS * sizeof(double))
-        if self.size == 1 or self.is_crowded():
+        if not self.hired or is_resting():
             for k in range(pieces):
                 rank = piece_of(order, k) % self.size
                 work(job, piece_of(order, k), self.size, self.members[rank].sums)
@@ -166,11 +180,13 @@ cdef void call_share(void* job, int rank, int size, double* sums) noexcept nogil
 def run_all(calls):
     """Call each function on a thread of its own, the first on this one. Return their results.
 
+    None may wait for another, since a resting team calls them in turn.
     If any fail, the first one's error is raised once all have ended.
     """
     if len(calls) < 2:
         return [call() for call in calls]
     cdef Team team = Team(len(calls))
+    team.timed = False  # Members may sleep while they wait for the GIL.
     results, errors = [None] * len(calls), [None] * len(calls)
     cdef tuple job = (calls, results, errors)
     with nogil:

@@ -1,8 +1,11 @@
 """The set-up for CG on sweeps: a diagonal E, and E^(-1/2) A E^(-1/2) in the layout that suits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import partial
+from typing import Any, Self
 
+from ..._kernels.team import run_all
 from ..._system import SparseMatrix
 from ..._types import Array
 from .. import renumbering
@@ -56,10 +59,13 @@ class Splitting:
         omega, theta, seek = character.choose(omega)
         if seek and (nodes := Nodes.analyse(A, workers)) and (layout := nodes.fill(A, omega)):
             return cls(layout, omega, character, seek)
-        scale, shift = relaxation.scaling(A, omega, theta)
+        scaling = partial(relaxation.scaling, A, omega, theta)
+        analyse = partial(Slices.analyse, A, True, workers)
+        steps: list[Callable[[], Any]] = [analyse, scaling]
+        pattern, (scale, shift) = run_all(steps) if A.threads(workers) > 1 else (None, scaling())
         layout = _in_place(A, character, workers, scale, shift)
         if layout is None:
-            layout = Slices.analyse(A, True, workers).fill(A, scale, shift)
+            layout = (pattern or analyse()).fill(A, scale, shift)
         return cls(layout, omega, character, seek)
 
     def refilled(self, A: SparseMatrix, omega: float | None, workers: int) -> Self | None:
