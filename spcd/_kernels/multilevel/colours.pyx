@@ -8,6 +8,7 @@ import numpy as np
 from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 
 from ..buffers cimport address
+from ..packs cimport pack_prefetch
 from ..sweeps.tiles cimport KINDS, LOWER, UPPER, Segment
 
 
@@ -30,6 +31,8 @@ cdef extern from *:
 cdef enum:
     # A row whose neighbours have used up so many colours gets one of its own.
     COLOURS = 63
+    # Rows are fetched this many places ahead.
+    AHEAD = 16
 
 
 def mark_seam(const int32_t[::1] indptr, const int32_t[::1] indices, uint8_t[::1] seam,
@@ -132,6 +135,13 @@ def fill(A, pattern, positions, scale, values, columns):
                 for k in range(places[triangle], ends[triangle]):  # Padding is what stays of this.
                     job.values[k], job.columns[k] = 0, row
             for lane in range(height):
+                if row + lane + 2 * AHEAD < end.row:
+                    pack_prefetch(&indptr[rows[row + lane + 2 * AHEAD]], 0)
+                    k = indptr[rows[row + lane + AHEAD]]
+                    pack_prefetch(job.indices + k, 0)
+                    pack_prefetch(job.indices + k, 32)
+                    pack_prefetch(job.data + k, 0)
+                    pack_prefetch(job.data + k, 64)
                 i = rows[row + lane]
                 fill_lane(job, indptr[i], indptr[i + 1], job.scale[i], row, height,
                           places[LOWER] + lane, places[UPPER] + lane)
