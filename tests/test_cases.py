@@ -24,16 +24,23 @@ from support import (
 
 import spcd
 from spcd import Solver, Status, cd_solve
+from spcd._preconditioners.multilevel import front, set_up
 
 ITERATIVE = [name for name in spcd.METHODS if name != "cholesky"]
-CG_BASED = ["auto", "sweep-cg", "cg"]
+CG_BASED = ["auto", "sweep-cg", "multilevel", "cg"]
 T4, B4, X4 = tridiagonal(4), np.array([1.0, 2, 3, 4]), np.array([4.0, 7, 8, 6])
 DENSE4 = T4.toarray()
 
 
-@pytest.fixture(params=spcd.METHODS)
-def method(request):
-    return request.param
+@pytest.fixture(params=[*spcd.METHODS, "multilevel to the end", "multilevel by elimination"])
+def method(request, monkeypatch):
+    """Each name. Small as the cases are, multilevel also takes them down all its levels."""
+    name, _, variant = request.param.partition(" ")
+    if variant:
+        monkeypatch.setattr(set_up, "_LAST_ROWS", 0)
+    if variant == "by elimination":
+        monkeypatch.setattr(front, "_LEAST_ROWS", 20)
+    return name
 
 
 def random_vector(n, seed=0):

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from .._kernels.multilevel.cycle import Iteration
 from .._kernels.multilevel.reduction import Reducer
+from .._memory import machine_memory
 from .._preconditioners import multilevel
 from .._result import Status
 from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
@@ -25,19 +26,21 @@ class Multilevel(Method):
     Attributes
     ----------
     hierarchy : Hierarchy
-        Its `set_up_work` and `iteration_work` are this method's costs.
+        The levels.
     """
 
     def __init__(
         self, system: System, options: Options, hierarchy: multilevel.Hierarchy | None = None
     ) -> None:
         if hierarchy is None:
-            A, cap = sparse_form(system.matrix), options.max_memory or math.inf
-            hierarchy = multilevel.build(A, options.near_null, options.workers, max_bytes=cap)
+            A, cap = sparse_form(system.matrix), _cap(options)
+            hierarchy = multilevel.build(A, options.near_null, options.workers, cap)
             if hierarchy is None:
+                bound = "max_memory=" if cap == options.max_memory else "the machine's "
                 raise TooLarge(
-                    f"method 'multilevel' needs {multilevel.least_bytes(A, options.near_null)} "
-                    f"bytes for this A, which is more than max_memory={cap:.0f}; use 'auto' or 'cg'"
+                    f"method 'multilevel' may need {multilevel.least_bytes(A, options.near_null)} "
+                    f"bytes for its first level, which is more than {bound}{cap:.0f}; "
+                    "use 'auto' or 'cg'"
                 )
         self.hierarchy, self._dtype = hierarchy, arguments.double_type(system.matrix.dtype)
         self.nbytes, self.threads = hierarchy.nbytes, hierarchy.levels[0].layout.threads
@@ -54,8 +57,7 @@ class Multilevel(Method):
     def refilled(self, system: System, options: Options) -> Self | None:
         if not isinstance(system.matrix, SparseMatrix):
             return None  # The pattern of a dense array follows its values.
-        cap = options.max_memory or math.inf
-        hierarchy = self.hierarchy.analysis.fill(system.matrix, options.workers, cap)
+        hierarchy = self.hierarchy.analysis.fill(system.matrix, options.workers, _cap(options))
         return type(self)(system, options, hierarchy) if hierarchy else None
 
     def start(self, start: Start) -> Run:
@@ -76,7 +78,9 @@ class _Run(Run):
             reducer = Reducer(reduction)
             self._way_back.insert(0, (reducer, b))
             b = reducer.down(b)
-        self._iteration = Iteration(hierarchy.stage(), b, norm, *_SCHEDULE, DIVERGENCE)
+        self._iteration = Iteration(
+            hierarchy.stage(), b, hierarchy.residual_scale, norm, *_SCHEDULE, DIVERGENCE
+        )
         self.estimate = norm
 
     def advance(self, iterations: int, target: float) -> int:
@@ -96,6 +100,10 @@ class _Run(Run):
         for reducer, b in self._way_back:
             x = reducer.up(b, x)
         return x.view(self._dtype)
+
+
+def _cap(options: Options) -> float:
+    return min(options.max_memory or math.inf, machine_memory())
 
 
 def sparse_form(A: Matrix) -> SparseMatrix:

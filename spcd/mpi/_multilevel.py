@@ -19,9 +19,9 @@ from .._preconditioners.multilevel import Analysis, Hierarchy, front
 from .._preconditioners.multilevel.front import Front, Reduction
 from .._preconditioners.multilevel.graph import Graph
 from .._preconditioners.multilevel.hierarchy import Level
-from .._preconditioners.multilevel.set_up import SetUp, last_rows
+from .._preconditioners.multilevel.set_up import SetUp, last_rows, most_entries
 from .._preconditioners.multilevel.spaces import Blocks, Coarsening, Scalars
-from .._preconditioners.rows import MOST_ENTRIES, Rows
+from .._preconditioners.rows import Rows
 from .._system import SparseMatrix
 from .._types import Array
 from ._coupling import Coupling, Link, from_tiles
@@ -42,7 +42,7 @@ _ROUNDING = 16 * np.finfo(float).eps
 def build(A: DistributedMatrix, near_null: Array | None, workers: int) -> Hierarchy:
     """This rank's part of the levels that are shared, and all of those below them."""
     group = A.group
-    set_up = SetUp(Analysis(Front(), np.empty(0, np.uint8)), True, workers, math.inf, math.inf)
+    set_up = SetUp(Analysis(Front(), np.empty(0, np.uint8)), True, workers, math.inf)
     space, coupling, reductions = _first_level(A, near_null)
     rows, entries = _size(space, coupling)
     first_rows, first_entries = rows // group.size + 1, entries // group.size + 1
@@ -59,7 +59,7 @@ def build(A: DistributedMatrix, near_null: Array | None, workers: int) -> Hierar
             stop = None if gather or shrinks else _NO_SMALLER
         if stop or not step or not rows:
             levels.append(_level(set_up, space, coupling, None, None))
-            return Hierarchy(set_up.analysis, reductions, levels, None, stop, 0)
+            return Hierarchy(set_up.analysis, reductions, levels, None, stop)
         levels.append(_level(set_up, space, coupling, step, below.halo if gather else None))
         space, coupling = step.coarser, below
 
@@ -67,7 +67,7 @@ def build(A: DistributedMatrix, near_null: Array | None, workers: int) -> Hierar
     if rows <= last_rows(first_rows) and (
         factor := group.each(set_up.factor, whole.matrix, first_entries)
     ):
-        return Hierarchy(set_up.analysis, reductions, levels, factor, None, 0)
+        return Hierarchy(set_up.analysis, reductions, levels, factor, None)
     return group.each(set_up.descend, whole, reductions, levels, first_rows, first_entries)
 
 
@@ -102,7 +102,7 @@ def _reduced(
     block: SparseMatrix, near_null: Array | None, rim: Array
 ) -> tuple[Space, list[Reduction], Array, Array]:
     """A block's first level and the way there, with the new places and signs of the rows `rim`."""
-    if block.entries > (most := MOST_ENTRIES // (4 if block.dtype.kind == "c" else 1)):
+    if block.entries > (most := most_entries(block.dtype)):
         raise ValueError(
             f"a rank has more than {most} entries, too many for 'multilevel'; use more ranks"
         )

@@ -197,6 +197,36 @@ def test_a_normalised_laplacian_with_many_small_components(seed):
     solved(turned(L, np.maximum(L.diagonal(), 1) ** -0.5), rtol=1e-9)
 
 
+@pytest.mark.parametrize("scale", ["normalised", "random"])
+@pytest.mark.parametrize("kind", ["singular", "shuffled", "many components"])
+def test_a_scaling_is_found_and_undone(kind, scale):
+    L = SUITED[kind]()
+    factors = np.where(L.diagonal(), L.diagonal(), 1) ** -0.5
+    if scale == "random":
+        factors = 10 ** np.random.default_rng(0).uniform(-2, 2, len(factors))
+    assert solved(turned(L, factors)).nit <= 45
+
+
+def test_the_residual_is_watched_in_the_users_scale():
+    factors = 10 ** np.random.default_rng(0).uniform(-3, 3, 14_400)
+    A = turned(SUITED["shuffled"](), factors)
+    b = in_range(A)
+    solver, goal = Solver(A, "multilevel", near_null=1 / factors), 1e-8 * np.linalg.norm(b)
+    unbroken = solver.solve(b, rtol=0, maxiter=40, history=True).history
+    assert solver.solve(b, rtol=1e-8).nit == np.argmax(unbroken <= goal)
+
+
+def test_a_scaled_network_fails_soon_outside_its_range():
+    L = SUITED["singular"]()
+    result = Solver(turned(L, L.diagonal() ** -0.5), "multilevel").solve(np.ones(14_400))
+    assert not result.success and result.nit < 2000 and np.isfinite(result.x).all()
+
+
+def test_a_complex_type_alone_costs_no_iterations():
+    A = rough_grid(120, 1e4)
+    assert solved(A.astype(complex), (1 + 2j) * in_range(A)).nit <= solved(A).nit + 3
+
+
 def test_one_vector_undoes_a_scaling():
     L = rough_grid(100, ground=0)
     root = np.sqrt(L.diagonal())
@@ -246,12 +276,13 @@ def test_update_keeps_the_groups_after_a_mild_change(kind):
     assert result.nit <= solved(other, near_null=modes).nit + 3
 
 
-@pytest.mark.parametrize("change", ["anisotropy", "dominance", "contrast"])
+@pytest.mark.parametrize("change", ["anisotropy", "dominance", "contrast", "scale"])
 def test_update_chooses_new_groups_when_the_old_would_fail(change):
     T = tridiagonal(100)
     A, other = {
         "anisotropy": (sp.kronsum(T, 1e-3 * T), sp.kronsum(1e-3 * T, T)),
         "dominance": (sp.kronsum(T, T) + 3 * sp.eye_array(10_000), sp.kronsum(T, T)),
+        "scale": (sp.kronsum(T, T), turned(sp.kronsum(T, T), 1.3 ** (SIGNS[:10_000] > 0))),
         "contrast": (rough_grid(100, seed=0), rough_grid(100, seed=1)),
     }[change]
     solver, other = Solver(sp.csr_array(A), "multilevel"), sp.csr_array(other)

@@ -85,8 +85,16 @@ def test_a_whole_singular_component_sums_to_exactly_zero():
     assert not A.summed(np.array([0, 0, 0, 0, 1, 1, 1], np.int32), 2).data.any()
 
 
-def test_elimination_gives_the_schur_complement():
-    A = sp.csr_array(roads(34) + 0.01 * sp.eye_array(34**2))
+def joined_by_fours(n):
+    """Each of the first n rows joins four of the other n, so that elimination adds entries."""
+    ends = n + np.random.default_rng(0).integers(n, size=4 * n)
+    return network(np.arange(n).repeat(4), ends, np.ones(4 * n), 2 * n)
+
+
+@pytest.mark.parametrize("grows", [False, True])
+def test_elimination_gives_the_schur_complement(grows):
+    A = joined_by_fours(600) if grows else roads(34)
+    A = sp.csr_array(A + 0.01 * sp.eye_array(A.shape[0]))
     graph, full = Graph.measured(rows(A)), A.toarray()
     kept, gone = front.next_round(graph)
     found, _ = front.eliminate(graph, kept, gone)
@@ -95,7 +103,7 @@ def test_elimination_gives_the_schur_complement():
         full[np.ix_(gone, gone)], coupling
     )
     assert_close(dense(found), expected)
-    assert found.entries <= A.nnz - len(gone)
+    assert (found.entries > A.nnz) == grows
 
 
 class Reference:
@@ -145,7 +153,7 @@ def deep(request, monkeypatch):
     if request.param == "network":
         A, modes, height = rough_grid(26, contrast=30), None, 1
     else:
-        (A, points), height = truss((25, 16)), 2
+        (A, points), height = truss((30, 16)), 2
         modes = spcd.rigid_body_modes(points)
         monkeypatch.setattr(set_up, "_LAST_ROWS", 1)
     built = multilevel.build(SparseMatrix(A), modes)
@@ -174,14 +182,11 @@ def test_the_operator_is_a_fixed_cycle_with_its_spectrum_below_one(deep):
     assert spectrum[0] > 0.02 and spectrum[-1] < 1 + 1e-8
 
 
-def test_set_up_is_abandoned_at_a_budget():
+def test_no_level_is_made_without_room_for_it():
     A = SparseMatrix(spcd.gallery.poisson((150, 150)))
-    whole = multilevel.build(A)
-    assert 10 * A.entries < whole.set_up_work < 100 * A.entries
-    assert 2 * A.entries < whole.iteration_work < 10 * A.entries
-    assert multilevel.build(A, budget=0.5 * whole.set_up_work) is None
-    assert multilevel.build(A, budget=1.1 * whole.set_up_work).stop is None
-    assert multilevel.build(A, max_bytes=multilevel.least_bytes(A) - 1) is None
+    least = multilevel.least_bytes(A)
+    assert multilevel.build(A, max_bytes=least - 1) is None
+    assert multilevel.build(A, max_bytes=least).nbytes <= least
 
 
 def test_levels_that_do_not_shrink_are_not_kept():

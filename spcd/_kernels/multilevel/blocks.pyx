@@ -9,6 +9,9 @@ from libc.math cimport sqrt
 from libc.stdint cimport int32_t
 from libc.string cimport memset
 
+# What rounding leaves of a dependent vector's squared norm.
+cdef double DEPENDENT = 1e-24
+
 
 def orthonormalise(const double[:, ::1] vectors, const int32_t[::1] pointers,
                    const int32_t[::1] members):
@@ -35,7 +38,7 @@ def orthonormalise(const double[:, ::1] vectors, const int32_t[::1] pointers,
                         for m in range(pointers[group], pointers[group + 1]):
                             Q[members[m], a] -= total * Q[members[m], b]
                 total = dot(Q, a, a, members, pointers[group], pointers[group + 1])
-                R[group * k + a, a] = sqrt(total) if total > 1e-24 * before else 0
+                R[group * k + a, a] = sqrt(total) if total > DEPENDENT * before else 0
                 total = 1 / sqrt(total) if R[group * k + a, a] else 0
                 for m in range(pointers[group], pointers[group + 1]):
                     Q[members[m], a] *= total

@@ -12,6 +12,9 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
+# A diagonal entry is rounding if its terms have cancelled to this part of their moduli.
+cdef double CANCELLED = 1e-13
+
 # One column of the row that is being added up.
 cdef struct Slot:
     double total
@@ -62,7 +65,7 @@ cdef inline void add_to_sum(Row* row, double value) noexcept nogil:
 
 @cython.final
 cdef class Builder:
-    """A matrix of order n with at most `bound` entries, made a row at a time."""
+    """A matrix of order n, made a row at a time. It begins with room for `bound` entries."""
 
     cdef object arrays, space
     cdef int32_t[::1] indptr, indices
@@ -76,6 +79,19 @@ cdef class Builder:
         self.diagonal, self.sums, self.reach, self.strongest = self.arrays[3:]
         cdef double[::1] slots = np.zeros(2 * n + 2)
         self.space, self.slots = slots, <Slot*>&slots[0] + 1
+
+    cdef inline int reserve(self, Py_ssize_t i, Py_ssize_t entries) except -1 nogil:
+        """Make room for so many `entries` in row i."""
+        if self.indptr[i] + entries >= self.data.shape[0]:
+            with gil:
+                self.resize(self.indptr[i] + self.indptr[i] // 4 + entries + 1)
+        return 0
+
+    cdef resize(self, Py_ssize_t size):
+        self.indices = self.data = None
+        for array in self.arrays[1:3]:
+            array.resize(size, refcheck=False)
+        self.indices, self.data = self.arrays[1:3]
 
     cdef inline Row begin(self, Py_ssize_t i) noexcept nogil:
         (self.slots - 1)[0] = self.slots[i] = Slot(0, i + 1)
@@ -96,16 +112,14 @@ cdef class Builder:
             least = min(least, value)
         add_to_sum(&row, -(row.slots - 1).total)
         row.slots[i].total, value = 0, row.total - others
-        if fabs(value) <= 1e-13 * (size + row.gross):
+        if fabs(value) <= CANCELLED * (size + row.gross):
             value, row.total = 0, others
         data[first] = self.diagonal[i] = value
         self.sums[i], self.reach[i], self.strongest[i] = row.total, size, -least
 
     cdef finish(self):
         """indptr, indices, data, the diagonal, and the three arrays of `row_sums`."""
-        self.indices = self.data = None
-        for array in self.arrays[1:3]:
-            array.resize(self.indptr[self.indptr.shape[0] - 1], refcheck=False)
+        self.resize(self.indptr[self.indptr.shape[0] - 1])
         return self.arrays
 
 
@@ -154,12 +168,12 @@ def eliminated(A, const int32_t[::1] kept, const int32_t[::1] gone, Py_ssize_t w
     cdef const int32_t[::1] indptr = A.indptr, indices = A.indices
     cdef const double[::1] data = A.data, diagonal = A.diagonal, sums = A.sums
     cdef Py_ssize_t count = kept.shape[0], lost = gone.shape[0], c, f, i, j, k, m
-    arrays = np.empty(lost), np.zeros((lost, width)), np.full((lost, width), -1, np.int32)
+    arrays = np.empty(lost), np.empty((lost, width)), np.empty((lost, width), np.int32)
     cdef double[::1] inverse = arrays[0]
     cdef double[:, ::1] weights = arrays[1]
     cdef int32_t[:, ::1] columns = arrays[2]
     cdef int32_t[::1] places = np.empty(count + lost, np.int32)
-    cdef Py_ssize_t bound = count
+    cdef Builder builder = Builder(count, data.shape[0])
     cdef Row row
     with nogil:
         for f in range(lost):
@@ -169,17 +183,15 @@ def eliminated(A, const int32_t[::1] kept, const int32_t[::1] gone, Py_ssize_t w
         for f in range(lost):
             i, m = gone[f], 0
             inverse[f] = 1 / diagonal[i] if diagonal[i] > 0 else 0
+            for k in range(width):
+                columns[f, k], weights[f, k] = -1, 0
             for k in range(indptr[i], indptr[i + 1]):
                 if indices[k] != i:
                     columns[f, m], weights[f, m] = places[indices[k]], -data[k] * inverse[f]
                     m += 1
         for c in range(count):
-            for k in range(indptr[kept[c]], indptr[kept[c] + 1]):
-                bound += 1 + (width - 1) * (places[indices[k]] < 0)
-    cdef Builder builder = Builder(count, bound)
-    with nogil:
-        for c in range(count):
             i = kept[c]
+            builder.reserve(c, 1 + width * (indptr[i + 1] - indptr[i]))
             row = builder.begin(c)
             add_to_sum(&row, sums[i])
             for k in range(indptr[i], indptr[i + 1]):

@@ -20,7 +20,14 @@ class Stage(Product):
 @final
 class Iteration:
     def __init__(
-        self, stage: Stage, b: Array, norm: float, gap: int, near: float, limits: tuple[float, ...]
+        self,
+        stage: Stage,
+        b: Array,
+        scale: Array,
+        norm: float,
+        gap: int,
+        near: float,
+        limits: tuple[float, ...],
     ) -> None: ...
     @property
     def estimate(self) -> float: ...

@@ -129,10 +129,10 @@ cdef class Stage(Product):
         self.squares, self.overlap = sums[0], sums[1]
         return 0
 
-    cdef double residual(self, Team team) except -1 nogil:
+    cdef double residual(self, Team team, const double* scale) except -1 nogil:
         """‖b − Ax‖, between steps."""
         self.sweep(team, Step.CG_RESIDUAL)
-        cdef double total = self.carry(team, measure, NULL)
+        cdef double total = self.carry(team, measure, scale)
         if self.border is not None:
             self.border.total(&total, 1)
         return sqrt(total)
@@ -163,10 +163,12 @@ cdef class Iteration:
     """Flexible CG on A x = b, with as many steps of the first `stage` as it takes.
 
     The residual's norm is estimated from the transformed one's. Their ratio is measured every
-    `gap` steps, and whenever the estimate is within a factor `near` of the target.
+    `gap` steps, and whenever the estimate is within a factor `near` of the target. `scale` is
+    the hierarchy's `residual_scale`.
     """
 
     cdef Stage stage
+    cdef object scale
     cdef Watch watch
     cdef double ratio, near
     cdef Py_ssize_t gap, since
@@ -174,11 +176,11 @@ cdef class Iteration:
     cdef readonly Py_ssize_t measurements
     cdef readonly bint indefinite, diverged
 
-    def __init__(self, Stage stage, b, double norm, Py_ssize_t gap, double near, tuple limits):
+    def __init__(self, Stage stage, b, scale, double norm, Py_ssize_t gap, double near, tuple limits):
         cdef const double* start = <double*>address(b)
         with nogil:
             stage.open(stage.alone, start)
-        self.stage, self.gap, self.near = stage, gap, near
+        self.stage, self.scale, self.gap, self.near = stage, scale, gap, near
         self.estimate, self.watch, self.since = norm, watching(norm, limits), gap
 
     @property
@@ -188,6 +190,7 @@ cdef class Iteration:
     def iterate(self, Py_ssize_t iterations, double target):
         """Take up to `iterations` steps, until the estimate meets `target`. Return how many."""
         cdef Stage stage = self.stage
+        cdef const double* scale = <double*>address(self.scale)
         cdef Team team = Team(stage.threads)
         cdef Py_ssize_t done = 0
         with nogil:
@@ -203,7 +206,7 @@ cdef class Iteration:
                 done, self.since = done + 1, self.since + 1
                 self.estimate = self.ratio * sqrt(stage.squares)
                 if self.since >= self.gap or self.estimate <= self.near * target:
-                    self.estimate = stage.residual(team)
+                    self.estimate = stage.residual(team, scale)
                     self.ratio = self.estimate / sqrt(stage.squares)
                     self.since, self.measurements = 0, self.measurements + 1
                 self.diverged = has_diverged(

@@ -125,8 +125,9 @@ cdef void leave(void* argument, int rank, int size, double* sums) noexcept nogil
 
 
 cdef void measure(void* argument, int rank, int size, double* sums) noexcept nogil:
-    """Sum the squares of t in the scale outside."""
+    """Sum the squares of t in A's own scale. `outside` stands in for the layout's `scale`."""
     cdef const Passage* way = <Passage*>argument
     cdef Segment end
     cdef Pass job = rows_of(way, rank, size, &end)
+    job.scale = way.outside + (<const double*>job.scale - <const double*>way.job.scale)
     sums[0] = cross(&job, MEASURE, <double*>job.t, <double*>NULL, way.spread)

@@ -20,9 +20,12 @@ from .spaces import Blocks, Scalars
 _POSITIVE = 0.1
 # Rows with few neighbours are eliminated while they are this part of at least so many rows.
 _LEAST_GONE, _LEAST_ROWS = 0.15, 1000
-_MOST_NEIGHBOURS = 3
+# Four takes in half the rows of a five-point grid, which then needs fewer and cheaper iterations.
+_MOST_NEIGHBOURS = 4
 # A vector can scale A if none of its entries is smaller than this.
 _LEAST_SCALE = 1e-50
+# It may be null to within rounding, yet not exactly. So the sums are raised by more than that.
+_SHIFT = 1e-14
 _NONE_GONE = np.empty(0, np.int32), np.empty(0), np.empty((0, 0)), np.empty((0, 0), np.int32)
 
 
@@ -55,6 +58,8 @@ class Front:
         The new order of the rows, and in that order the signs or scale that make A a Laplacian.
     vectors, starts : ndarray or None
         The vectors of low energy and the first rows of the nodes, in the new order.
+    scaled : bool
+        Whether `signs` is a scale.
     rounds : list
         The rows that are kept and those that are gone, in each round of elimination.
     """
@@ -63,12 +68,15 @@ class Front:
     signs: Array | None = None
     vectors: Array | None = None
     starts: Array | None = None
+    scaled: bool = False
     rounds: list[tuple[Array, Array]] = field(default_factory=list)
 
     @classmethod
     def choose(cls, A: Rows, real: Rows, near_null: Array | None) -> Self:
         """Decide all but the `rounds` for A, whose `real_form` is given too. Vectors are near 1."""
         vectors, starts = near_null, None
+        if vectors is None and real.entries == 2 * A.entries:
+            A = real  # It has no imaginary part.
         if vectors is not None and A is real and vectors.shape[1] == 1 and np.ptp(vectors) == 0:
             vectors = None
         elif vectors is None and (A is not real or Character.of(A).positive > _POSITIVE):
@@ -98,7 +106,7 @@ class Front:
         order = np.arange(A.n, dtype=np.int32)
         if renumbering.pays(A):
             order, _ = renumbering.breadth_first(A)
-        return cls(order, vector.take(order))
+        return cls(order, vector.take(order), scaled=True)
 
     @property
     def nbytes(self) -> int:
@@ -112,13 +120,16 @@ class Front:
             A = renumbering.permuted(A, self.order, self.signs, sort=self.starts is not None)
             reductions.append(Reduction(self.order, self.signs, *_NONE_GONE))
         if self.vectors is None:
-            return Scalars(Graph.measured(A)), reductions
+            graph = Graph.measured(A)
+            if self.scaled:
+                graph.sums += _SHIFT * graph.diagonal
+            return Scalars(graph), reductions
         assert self.starts is not None
         return Blocks(A, self.vectors, self.starts), reductions
 
 
 def next_round(A: Rows) -> tuple[Array, Array] | None:
-    """The rows to keep and to eliminate, if enough have so few neighbours that nothing grows."""
+    """The rows to keep and to eliminate, if enough have so few neighbours that little fills in."""
     if not isinstance(A, Graph) or A.n < _LEAST_ROWS:
         return None
     kept, gone = groups.independent(A.indptr, A.indices, _MOST_NEIGHBOURS)
@@ -138,10 +149,13 @@ def real_form(A: Rows) -> Rows:
     """A itself if real. Otherwise the matrix that acts like it on real and imaginary parts."""
     if A.dtype.kind != "c":
         return A
-    data = _real_vectors(A.data[:, np.newaxis]).reshape(-1, 2, 2)
-    B = sp.bsr_array((data, A.indices, A.indptr), (2 * A.n, 2 * A.n)).tocsr()
-    indptr, indices = np.asarray(B.indptr, np.int32), np.asarray(B.indices, np.int32)
-    return Rows(indptr, indices, B.data, A.diagonal.real.repeat(2))
+    blocks = _real_vectors(A.data[:, np.newaxis]).reshape(-1, 2, 2)
+    B = sp.bsr_array((blocks, A.indices, A.indptr), (2 * A.n, 2 * A.n)).tocsr()
+    indptr, indices, data = np.asarray(B.indptr, np.int32), np.asarray(B.indices, np.int32), B.data
+    if not A.data.imag.any():  # The two parts are not coupled.
+        alike = (indices - np.arange(2 * A.n).repeat(np.diff(indptr))) % 2 == 0
+        indptr, indices, data = indptr // 2, indices[alike], data[alike]
+    return Rows(indptr, indices, data, A.diagonal.real.repeat(2))
 
 
 def _real_vectors(vectors: Array) -> Array:

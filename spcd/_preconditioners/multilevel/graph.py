@@ -1,6 +1,6 @@
 """A matrix as a weighted graph, and its rows paired up into groups."""
 
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..rows import Rows
 _KAPPA, _DOUBLINGS, _MOST_LEFT = 5.0, 3, 0.7
 # A pair's link is at least this part of the strongest of one of its rows. A weaker one would cut
 # the group in two once it is paired again.
-_STRONG = 0.7
+_STRONG = 0.85
 # A row that finds no partner may join a group at this part of that bound.
 _LOOSE = 0.6
 
@@ -38,20 +38,13 @@ class Graph(Rows):
         return type(self)(*coarse.summed(self, of_rows, *groups.members(of_rows, count)))
 
 
-class Pairing(NamedTuple):
-    """Each row's group or −1, the graph of the groups, and the entries that the passes read."""
-
-    of_rows: Array
-    graph: Graph
-    read: int
-
-
-def pair_up(A: Graph, entries: float, passes: int, dominance: float) -> Pairing:
+def pair_up(A: Graph, entries: float, passes: int, dominance: float) -> tuple[Array, Graph]:
     """Pair rows, then pairs, and so on, until the graph has so few `entries` or the passes end.
 
-    A row whose `reach` is at most `dominance` times its diagonal is left to the sweeps.
+    Return each row's group, and the graph of the groups. A row whose `reach` is at most `dominance`
+    times its diagonal is left to the sweeps, and has the group −1.
     """
-    of_rows, weights, kappa, read = None, A.diagonal, _KAPPA, 0
+    of_rows, weights, kappa = None, A.diagonal, _KAPPA
     for _ in range(passes):
         while True:
             pairs, totals = groups.pair(A, weights, kappa, _STRONG, _LOOSE * kappa, dominance)
@@ -60,7 +53,6 @@ def pair_up(A: Graph, entries: float, passes: int, dominance: float) -> Pairing:
             if A.n - len(totals) >= (1 - _MOST_LEFT) * np.count_nonzero(A.reach):
                 break  # The rest have no neighbours.
             kappa *= 2
-        read += A.entries
         A, weights, dominance = A.summed(pairs, len(totals)), totals, -1
         if of_rows is None:
             of_rows = pairs
@@ -69,4 +61,4 @@ def pair_up(A: Graph, entries: float, passes: int, dominance: float) -> Pairing:
         if A.entries <= entries:
             break
     assert of_rows is not None
-    return Pairing(of_rows, A, read)
+    return of_rows, A

@@ -1,6 +1,7 @@
 """The finished levels, and the cycles that run on them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from ..._kernels.multilevel.cycle import Stage
@@ -10,6 +11,7 @@ from ..._kernels.sweeps.border import Border
 from ..._types import Array
 from ..cholesky import Factor
 from ..sweeps import Layout
+from .colours import Colours
 from .front import Reduction
 
 if TYPE_CHECKING:
@@ -73,8 +75,6 @@ class Hierarchy:
         The factorisation of the level below the last of `levels`.
     stop : str or None
         Why the levels end before one that can be factorised, if they do.
-    set_up_work : float
-        What the set-up cost.
     """
 
     analysis: "Analysis"
@@ -82,13 +82,26 @@ class Hierarchy:
     levels: list[Level]
     factor: Factor | None
     stop: str | None
-    set_up_work: float
 
     @property
     def nbytes(self) -> int:
         """The memory that the hierarchy keeps."""
         lists = sum(each.nbytes for each in self.reductions + self.levels)
+        if self.residual_scale is not self.levels[0].layout.scale:
+            lists += self.residual_scale.nbytes
         return lists + self.analysis.nbytes + (self.factor.nbytes if self.factor else 0)
+
+    @cached_property
+    def residual_scale(self) -> Array:
+        """The scale that takes a residual of A to the first level's layout."""
+        layout = self.levels[0].layout
+        factors = self.reductions[0].signs if self.reductions else None
+        if factors is None or (abs(factors) == 1).all():
+            return layout.scale
+        for reduction in self.reductions[1:]:
+            factors = factors.take(reduction.kept)
+        assert isinstance(layout.pattern, Colours)
+        return layout.scale * factors.take(layout.pattern.rows)
 
     @property
     def steps(self) -> list[int]:

@@ -1,4 +1,4 @@
-"""Makes the levels, one from another, within a budget."""
+"""Makes the levels, one from another."""
 
 import math
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from ..._types import Array
 from .. import cholesky
 from ..rows import MOST_ENTRIES, Rows
 from ..sweeps import Layout, Nodes
-from . import front
+from . import front, scaling
 from .colours import Colours
 from .front import Front, Reduction
 from .hierarchy import Hierarchy, Level
@@ -34,10 +34,6 @@ _NO_SMALLER = "grouping the rows does not make the matrix much smaller"
 # Groups serve new values while the entries' changes lie within so many factors of √2 of each other.
 # Entries below this part of the least diagonal entry are all alike.
 _MOST_SPREAD, _NOISE = 5, 1e-12
-# The work for each entry that a step reads.
-_RENUMBERING, _ELIMINATION, _PAIRING, _LAYOUT = 15, 14, 12, 14
-# And for the calls that make a level, whatever its size.
-_CALLS = 150_000
 
 
 @dataclass(eq=False)
@@ -62,42 +58,43 @@ class Analysis:
         magnitudes = _magnitudes(rows)
         if magnitudes.shape != self.magnitudes.shape:
             return None
+        if self.front.scaled or scaling.is_scaled(rows):
+            return None  # The vector of low energy follows the values.
         changes = magnitudes - self.magnitudes
         changes -= changes[:1] - np.uint8(128)
         if changes.size and np.ptp(changes) > _MOST_SPREAD:
             return None
-        return SetUp(self, False, workers, math.inf, max_bytes).run(rows)
+        return SetUp(self, False, workers, max_bytes).run(rows)
 
 
 def build(
-    A: SparseMatrix,
-    near_null: Array | None = None,
-    workers: int = 1,
-    *,
-    budget: float = math.inf,
-    max_bytes: float = math.inf,
+    A: SparseMatrix, near_null: Array | None = None, workers: int = 1, max_bytes: float = math.inf
 ) -> Hierarchy | None:
     """The hierarchy of a Hermitian A with no negative diagonal entry.
 
-    Return None as soon as the work would pass `budget`, or if not even one level fits `max_bytes`.
-    If further levels do not fit or do not shrink, the hierarchy's `stop` says so.
+    Return None if not even one level fits `max_bytes`. If further levels do not fit or do not
+    shrink, the hierarchy's `stop` says so.
     """
-    most = MOST_ENTRIES // (4 if A.dtype.kind == "c" else 1)
-    if A.entries > most:
-        if budget < math.inf:
-            return None
+    if A.entries > (most := most_entries(A.dtype)):
         raise ValueError(
             f"A has more than {most} entries, too many for 'multilevel'; use 'sweep-cg'"
         )
-    if least_bytes(A, near_null) > max_bytes or (_PAIRING + _LAYOUT) * A.entries > budget:
+    if least_bytes(A, near_null) > max_bytes:
         return None
+    rows = Rows.of(A)
+    real = front.real_form(rows)
+    if near_null is None and real is rows and scaling.is_scaled(rows):
+        near_null = scaling.relaxed_vector(rows, workers)
     if near_null is not None:
         largest = np.abs(near_null).max(axis=0, initial=0)
         near_null = near_null / np.where(largest, largest, 1)
-    rows = Rows.of(A)
-    real = front.real_form(rows)
     analysis = Analysis(Front.choose(rows, real, near_null), _magnitudes(real))
-    return SetUp(analysis, True, workers, budget, max_bytes).run(real)
+    return SetUp(analysis, True, workers, max_bytes).run(real)
+
+
+def most_entries(dtype: np.dtype) -> int:
+    """The most entries that a matrix of this type may have."""
+    return MOST_ENTRIES // (4 if dtype.kind == "c" else 1)
 
 
 def least_bytes(A: SparseMatrix, near_null: Array | None = None) -> int:
@@ -123,7 +120,7 @@ def _magnitudes(A: Rows) -> Array:
 
 
 class _Abandoned(Exception):
-    """The work would pass its budget, or the analysis does not serve the new values."""
+    """The analysis does not serve the new values."""
 
 
 @dataclass(eq=False)
@@ -133,9 +130,7 @@ class SetUp:
     analysis: Analysis
     deciding: bool
     workers: int
-    budget: float
     room: float
-    work: float = 0
 
     def run(self, A: Rows) -> Hierarchy | None:
         try:
@@ -144,8 +139,8 @@ class SetUp:
             return None
 
     def _run(self, A: Rows) -> Hierarchy:
+        self.room -= self.analysis.magnitudes.nbytes
         space, reductions = self._reduce(A)
-        self.room -= self.analysis.magnitudes.nbytes + sum(each.nbytes for each in reductions)
         return self.descend(space, reductions, [], space.matrix.n, space.matrix.entries)
 
     def descend(
@@ -173,41 +168,37 @@ class SetUp:
                 step = None
             levels.append(self.level(space, step, not levels, layout))
             if factor or not step:
-                return Hierarchy(self.analysis, reductions, levels, factor, stop, self.work)
+                return Hierarchy(self.analysis, reductions, levels, factor, stop)
             space = step.coarser
-
-    def _spend(self, work: float, ahead: float = 0) -> None:
-        self.work += work
-        if self.work + ahead > self.budget:
-            raise _Abandoned
 
     def _reduce(self, A: Rows) -> tuple[Scalars | Blocks, list[Reduction]]:
         plan = self.analysis.front
-        self._spend(0 if plan.order is None else _RENUMBERING * A.entries)
         space, reductions = plan.renumbered(A)
+        self.room -= sum(each.nbytes for each in reductions)
         planned = iter(plan.rounds)
         while split := front.next_round(space.matrix) if self.deciding else next(planned, None):
-            self._spend(_ELIMINATION * space.matrix.entries)
             found = front.eliminate(space.matrix, *split)
-            if found is None and self.deciding:
-                break
-            if found is None:
+            if (
+                not found
+                or _level_bytes(found[0].n, found[0].entries, 1) + found[1].nbytes > self.room
+            ):
+                if self.deciding:
+                    break
                 raise _Abandoned
             if self.deciding:
                 plan.rounds.append(split)
             space = Scalars(found[0])
             reductions.append(found[1])
+            self.room -= found[1].nbytes
         return space, reductions
 
     def _coarsen(self, space: Scalars | Blocks, depth: int) -> Coarsening | None:
-        known, entries = self.analysis.groups, space.matrix.entries
-        self._spend(0, ahead=(_PAIRING + _LAYOUT) * entries)
+        known = self.analysis.groups
         if self.deciding:
             if step := space.coarsen(first=depth == 0):
                 known.append(step.groups)
         elif depth == len(known) or (step := space.project(known[depth])) is None:
             raise _Abandoned
-        self._spend(_PAIRING * (step.read if step else entries) + _LAYOUT * entries + _CALLS)
         return step
 
     def _objection(self, space: Scalars | Blocks, below: Rows) -> str | None:
@@ -228,7 +219,6 @@ class SetUp:
         found = cholesky.analyse(checked, budget=budget, max_bytes=self.room, solves=50)
         if found is None or found.solve_work > _SOLVE_WORK * entries + _FREE_WORK:
             return None
-        self.work += found.factor_work
         try:
             return found.fill(checked, negligible=_NEGLIGIBLE)
         except cholesky.Indefinite:

@@ -13,8 +13,8 @@ from .graph import Graph, pair_up
 
 # Pairing goes on until the entries have fallen by this factor, or for this many passes: on the
 # first level, whose groups decide the iterations, and on the others, which should cost little.
-_FIRST, _LATER = (2.8, 3), (5.5, 3)
-_FIRST_BLOCKS, _LATER_BLOCKS = (3.3, 6), (5.5, 6)
+_FIRST, _LATER = (2.8, 3), (4, 3)
+_FIRST_BLOCKS, _LATER_BLOCKS = (4.5, 6), (5.5, 6)
 # Blocks fill in, so a next level that would be larger is made only if it has at most so many entries.
 _FEW_ENTRIES = 100_000
 # Sweeps alone serve a row whose other entries amount to at most this part of its diagonal.
@@ -47,12 +47,11 @@ class Groups(NamedTuple):
 
 
 class Coarsening(NamedTuple):
-    """The rows of P, or None if they are ones; the level PᵀAP; and the entries read to make it."""
+    """The rows of P, or None if they are ones, and the level PᵀAP."""
 
     groups: Groups
     P: Array | None
     coarser: "Scalars | Blocks"
-    read: int
 
 
 @dataclass(eq=False)
@@ -66,17 +65,15 @@ class Scalars:
     def coarsen(self, first: bool) -> Coarsening:
         """Choose groups."""
         factor, passes = _FIRST if first else _LATER
-        of_rows, graph, read = pair_up(
-            self.matrix, self.matrix.entries / factor, passes, _DOMINANCE
-        )
-        return Coarsening(Groups(of_rows, graph.n), None, Scalars(graph), read)
+        of_rows, graph = pair_up(self.matrix, self.matrix.entries / factor, passes, _DOMINANCE)
+        return Coarsening(Groups(of_rows, graph.n), None, Scalars(graph))
 
     def project(self, given: Groups) -> Coarsening | None:
         """Use these groups, unless a row in none has come to need one."""
         A, alone = self.matrix, np.flatnonzero(given.of_rows < 0)
         if (A.reach[alone] > _KEPT_DOMINANCE * A.diagonal[alone]).any():
             return None
-        return Coarsening(given, None, Scalars(A.summed(given.of_rows, given.number)), A.entries)
+        return Coarsening(given, None, Scalars(A.summed(given.of_rows, given.number)))
 
 
 @dataclass(eq=False)
@@ -105,14 +102,14 @@ class Blocks:
         if self.outside is not None:
             links = np.bincount(node_of, self.outside)
             nodes.diagonal, nodes.reach = nodes.diagonal + links, nodes.reach + links
-        of_nodes, graph, read = pair_up(nodes, A.entries / factor / self.width**2, passes, 0)
+        of_nodes, graph = pair_up(nodes, A.entries / factor / self.width**2, passes, 0)
         if graph.entries * self.width**2 > max(A.entries, _FEW_ENTRIES):
             return None
         pattern = sp.csr_array((graph.data, graph.indices, graph.indptr), (graph.n, graph.n))
         pattern.sort_indices()
         held = np.flatnonzero(A.diagonal > (_PENALTY * nodes.reach).repeat(heights))
         chosen = Groups(of_nodes.repeat(heights), graph.n, (pattern.indptr, pattern.indices), held)
-        return self.project(chosen)._replace(read=read + A.entries)
+        return self.project(chosen)
 
     def project(self, given: Groups) -> Coarsening:
         """Use these groups."""
@@ -132,4 +129,4 @@ class Blocks:
             A.data[A.indices == idle] = diagonal[diagonal == 0] = 1
         matrix = Rows(A.indptr.astype(np.int32), np.asarray(A.indices, np.int32), A.data, diagonal)
         starts = np.arange(0, n + 1, self.width, dtype=np.int32)
-        return Coarsening(given, P, Blocks(matrix, vectors, starts), self.matrix.entries)
+        return Coarsening(given, P, Blocks(matrix, vectors, starts))
