@@ -1,7 +1,7 @@
 """Whether input is valid: vectors, and compressed sparse rows. Nothing here changes it."""
 
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from .buffers cimport address
@@ -145,6 +145,39 @@ def certify(indptr, indices, data, diagonal, scratch, double rounding, double do
     return c.least, c.most, fixed, c.may_begin_floating and c.may_end_floating
 
 
+cdef bint are_sorted(const index* indptr, const index* indices, Py_ssize_t n, Py_ssize_t entries,
+                     Py_ssize_t width) noexcept nogil:
+    """Whether `scan` would find no fault in the pattern. The long loop has no branch."""
+    cdef Py_ssize_t i, k, falls = 0
+    for i in range(n):
+        k = indptr[i]
+        if not k <= indptr[i + 1] <= entries:
+            return False
+        if k < indptr[i + 1]:
+            if indices[k] < 0 or indices[indptr[i + 1] - 1] >= width:
+                return False
+            falls -= k > 0 and indices[k] <= indices[k - 1]
+    for k in range(1, indptr[n]):
+        falls += indices[k] <= indices[k - 1]
+    return falls == 0
+
+
+cdef bint is_sound(const Lines* A, Py_ssize_t entries, Py_ssize_t width) noexcept nogil:
+    """Whether the rows are in double precision, and `scan` would find no fault at all."""
+    cdef const uint64_t* bits = <const uint64_t*>A.data
+    cdef uint64_t carries = 0, lowest = <uint64_t>1 << 52
+    cdef Py_ssize_t k
+    if A.single or first_of(A, 0) != 0 or not (
+        are_sorted(<const int64_t*>A.indptr, <const int64_t*>A.indices, A.n, entries, width)
+        if A.wide_index else
+        are_sorted(<const int32_t*>A.indptr, <const int32_t*>A.indices, A.n, entries, width)
+    ):
+        return False
+    for k in range(first_of(A, A.n) << A.imaginary):
+        carries |= (bits[k] & 0x7FF * lowest) + lowest  # Only an exponent of all ones overflows.
+    return carries >> 63 == 0
+
+
 def scan(indptr, indices, data, Py_ssize_t width, diagonal):
     """Check rows of `width` columns, and copy their diagonal entries to `diagonal` unless None.
 
@@ -158,6 +191,8 @@ def scan(indptr, indices, data, Py_ssize_t width, diagonal):
     cdef bint unsorted = False, outside = False, infinite = False, broken = end != 0
     cdef double complex z
     with nogil:
+        if copies == NULL and is_sound(&A, entries, width):
+            i = A.n
         while i < A.n and not broken:
             begin, end, previous = end, first_of(&A, i + 1), -1
             broken = not begin <= end <= entries

@@ -86,13 +86,17 @@ class Link:
 
     def start(self, values: Array) -> None:
         """Begin the product with a vector, which has these values where it matters."""
-        images, count = self._inner @ values.view(self._dtype), len(self._halo.shared)
+        images, count = values.view(self._dtype), len(self._halo.shared)
+        if len(values) or count:  # Even an empty product has the cost of SciPy's checks.
+            images = self._inner @ images
         self._halo.send(images[:count])
         self._own = images[count:]
 
     def finish(self) -> Array:
         """The product, in the same places."""
-        self._own += self._outer @ self._halo.finish()
+        ghosts = self._halo.finish()
+        if len(self._own):
+            self._own += self._outer @ ghosts
         return self._own.view(float)
 
 

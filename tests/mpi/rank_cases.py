@@ -74,6 +74,7 @@ SPLITS = {
     "empty first": {1: [0], 2: [0, 0], 3: [0, 0, 20]},
     "empty later": {1: [0], 2: [0, N], 3: [0, 20, 20]},
 }
+CUBE, CUBE_B = spcd.gallery.poisson((46, 46, 46)), np.ones(46**3)
 NONSYMMETRIC = changed(((0, N - 1), 0.01))
 
 
@@ -314,6 +315,8 @@ def cases():
             yield ("large", name, method), partial(solve_large, name=name, method=method)
     for split in (None, "empty first"):
         yield ("hard", split), lambda comm, split=split: solve(comm, *hard(), split)
+    for method in ("sweep-cg", "multilevel"):
+        yield ("threads", method), partial(solve, A=CUBE, b=CUBE_B, method=method, workers=2)
     yield "expander", lambda comm: solve(comm, *expander(), method="multilevel")
     for method, maxiter in (("auto", 10), ("auto", 20), ("arcsine", 60), ("arcsine", 260)):
         yield ("sums", method, maxiter), partial(counted_sums, method=method, maxiter=maxiter)

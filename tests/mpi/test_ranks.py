@@ -176,6 +176,11 @@ def test_auto_takes_multilevel_where_sweeps_are_slow(ranks, split):
     assert (result.method, result.nit < 100) == ("multilevel", True)
 
 
+@pytest.mark.parametrize("method", ["sweep-cg", "multilevel"])
+def test_ranks_with_threads(ranks, method):
+    ranks.assert_solved(("threads", method), rank_cases.CUBE, rank_cases.CUBE_B)
+
+
 def test_levels_that_do_not_shrink_are_not_gathered(ranks):
     result = ranks.assert_solved("expander", *rank_cases.expander())
     assert "ends after 1 level" in result.message

@@ -5,7 +5,11 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 from ..buffers cimport address
 from ..lines cimport Lines, lines_of
 from ..numbers cimport index, scalar, stored
+from ..packs cimport pack_prefetch
 from .tiles cimport KINDS, LOWER, UPPER, Segment
+
+cdef enum:
+    AHEAD = 128  # bytes
 
 cdef struct Job:
     Segment start
@@ -57,6 +61,12 @@ cdef inline void fill_tiles(Job job, const index* indptr, const index* indices, 
         for lane in range(height):
             i = job.rows[at.row + lane]
             begin, end = indptr[i], indptr[i + 1]
+            # A later wavefront wants the next rows, among more streams than a processor follows.
+            pack_prefetch(data + end, AHEAD)
+            pack_prefetch(indices + end, AHEAD)
+            if begin < end and not numbered and job.scales_columns:
+                pack_prefetch(<const scalar*>job.scale + indices[end - 1], AHEAD)
+                pack_prefetch(job.positions + indices[end - 1], AHEAD)
             # There is little padding, so the diagonal is near where the lower width ends.
             middle = min(begin + lower_width, end)
             while middle > begin and indices[middle - 1] >= i:
