@@ -1,4 +1,4 @@
-"""What the parts of a solve cost: set-up, an iteration, memory, a tiny call, several columns."""
+"""What the parts of `sweep-cg` cost: set-up, an iteration, memory, several columns."""
 
 import functools
 import math
@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-import scipy.sparse.linalg as sla
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
@@ -19,6 +18,7 @@ from harness.peers import MAXITER
 from harness.systems import GRIDS, RTOL, Loaders, chosen_sections, each, right_hand_side
 from harness.timing import best_time, in_turns
 
+METHOD = "sweep-cg"
 LARGE = 10_000
 #: An iteration's time is an average over at most this many.
 SAMPLE = 50
@@ -59,22 +59,23 @@ class Parts(NamedTuple):
 
     @classmethod
     def measure(cls, A: sp.csr_array) -> "Parts":
-        """Measure them with `auto`."""
-        b, solver = right_hand_side(A), spcd.Solver(A)
+        """Measure them."""
+        b, solver = right_hand_side(A), spcd.Solver(A, METHOD)
         iteration, product, set_up, first = iteration_seconds(
             solver,
             b,
             lambda: A @ b,
-            lambda: spcd.Solver(A),
-            lambda: spcd.cd_solve(A, b, rtol=RTOL, maxiter=1),
+            lambda: spcd.Solver(A, METHOD),
+            lambda: spcd.cd_solve(A, b, method=METHOD, rtol=RTOL, maxiter=1),
         )
+        whole = functools.partial(spcd.cd_solve, A, b, method=METHOD, rtol=RTOL, maxiter=MAXITER)
         allowance = 1.5 * (A.data.nbytes + A.indices.nbytes + A.indptr.nbytes) + 12 * b.nbytes
         return cls(
             len(b),
             set_up / product,
             first / product,
             iteration / product,
-            peak_bytes(lambda: spcd.cd_solve(A, b, rtol=RTOL, maxiter=MAXITER)) / allowance,
+            peak_bytes(whole) / allowance,
             (solver.nbytes + VECTOR_PASSES * b.nbytes) / iteration / 1e9,
         )
 
@@ -108,17 +109,6 @@ def parts(loaders: Loaders) -> list[str]:
     ]
 
 
-def tiny(_: Loaders) -> list[str]:
-    """A 4 × 4 solve, which is nearly all overhead."""
-    sparse, b = spcd.gallery.poisson(4), np.arange(1.0, 5.0)
-    rows = []
-    for form, A in {"CSR": sparse, "dense": sparse.toarray()}.items():
-        calls = (functools.partial(solve, A, b, rtol=RTOL) for solve in (spcd.cd_solve, sla.cg))
-        ours, theirs = (1e6 * time for time in in_turns(*calls, rounds=10))
-        rows.append((form, ours, theirs, ours / theirs))
-    return [markdown_table(["4 × 4, microseconds", "spcd", "SciPy's cg", "ratio"], rows)]
-
-
 def scaling(_: Loaders) -> list[str]:
     """Time per entry and iteration, on Poisson grids that grow tenfold."""
     rows = []
@@ -126,7 +116,7 @@ def scaling(_: Loaders) -> list[str]:
         previous = math.nan
         for side in sides:
             A = spcd.gallery.poisson((side,) * dimension)
-            cost = 1e9 * iteration_seconds(spcd.Solver(A), right_hand_side(A))[0] / A.nnz
+            cost = 1e9 * iteration_seconds(spcd.Solver(A, METHOD), right_hand_side(A))[0] / A.nnz
             rows.append((f"{side}^{dimension}", A.nnz, cost, cost / previous))
             previous = cost
     header = ["Poisson grid", "entries", "ns per entry and iteration", "growth"]
@@ -137,7 +127,7 @@ def eight_columns(A: sp.csr_array) -> tuple[float, float]:
     """Milliseconds for eight right-hand sides with one `Solver`: at once, and one by one."""
     B = right_hand_side(A, 8)
     vectors = B.T.copy()
-    solve = functools.partial(spcd.Solver(A).solve, rtol=RTOL, maxiter=MAXITER)
+    solve = functools.partial(spcd.Solver(A, METHOD).solve, rtol=RTOL, maxiter=MAXITER)
     together = best_time(lambda: [solve(B)])
     apart = best_time(lambda: [solve(b) for b in vectors])
     for timing in (together, apart):
@@ -158,7 +148,7 @@ def columns(loaders: Loaders) -> list[str]:
     return [markdown_table(["8 columns, ms", "at once", "one by one", "gain"], rows)]
 
 
-SECTIONS = {part.__name__: part for part in (parts, tiny, scaling, columns)}
+SECTIONS = {part.__name__: part for part in (parts, scaling, columns)}
 
 
 def main() -> None:

@@ -79,12 +79,18 @@ def poisson2d_p2(rng: Generator, scale: float) -> Problem:
     return keep(laplace.assemble(basis), unit_load.assemble(basis), free)
 
 
-def heat_step(rng: Generator, scale: float) -> Problem:
-    """One backward Euler step with dt = h² on Delaunay triangles, with an insulated boundary."""
+def heat(rng: Generator, scale: float) -> tuple[sp.csr_array, sp.csr_array, np.ndarray]:
+    """The mass matrix, h² times the stiffness matrix and a hot spot, on Delaunay triangles."""
     m = side(500, scale, 2)
     p, t, _ = _delaunay(m, 2, rng)
     K, M = _p1(p, t)
-    return M + K / (m - 1) ** 2, M @ np.exp(-50 * ((p - 0.4) ** 2).sum(axis=1))
+    return M, K / (m - 1) ** 2, np.exp(-50 * ((p - 0.4) ** 2).sum(axis=1))
+
+
+def heat_step(rng: Generator, scale: float) -> Problem:
+    """One backward Euler step of that with dt = h², and an insulated boundary."""
+    M, K, u = heat(rng, scale)
+    return M + K, M @ u
 
 
 def elasticity2d(rng: Generator, scale: float) -> Structure:

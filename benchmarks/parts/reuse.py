@@ -1,0 +1,108 @@
+"""What a call costs beside its arithmetic, and what `Solver.update` saves."""
+
+from collections.abc import Callable
+from functools import partial
+from time import perf_counter
+
+import numpy as np
+import scipy.sparse as sp
+import scipy.sparse.linalg as sla
+from threadpoolctl import threadpool_limits
+
+import spcd
+from harness.folders import Missing
+from harness.output import environment, geometric_mean, markdown_table, report, section
+from harness.peers import MAXITER
+from harness.systems import RTOL, Loaders, System, chosen_sections, each
+from harness.timing import in_turns
+from harness.workloads.elements import heat
+
+LARGE = 10_000
+STEPS, STEP_RTOL = 50, 1e-6
+
+
+def tiny(_: Loaders) -> list[str]:
+    """A 4 × 4 solve, which is nearly all overhead."""
+    sparse, b = spcd.gallery.poisson(4), np.arange(1.0, 5.0)
+    rows = []
+    for form, A in {"CSC": sp.csc_array(sparse), "dense": sparse.toarray()}.items():
+        calls = partial(spcd.cd_solve, A), spcd.Solver(A).solve, partial(sla.cg, A)
+        once, again, cg = in_turns(*(partial(call, b, rtol=RTOL) for call in calls), rounds=10)
+        rows.append((form, 1e6 * once, 1e6 * again, 1e6 * cg, cg / once, cg / again))
+    header = ["4 × 4, microseconds", "cd_solve", "Solver.solve", "SciPy's cg", "ratio", "ratio"]
+    return [markdown_table(header, rows)]
+
+
+def _update(system: System, method: str) -> tuple[str, float, float, float]:
+    A, b = system.A, system.b
+    solver = spcd.Solver(A, method)
+
+    def solve(solver: spcd.Solver) -> str:
+        return solver.solve(b, rtol=system.rtol, maxiter=MAXITER).method
+
+    name = solve(solver)
+    update, product = in_turns(partial(solver.update, A), lambda: A @ b, rounds=2)
+    kept, fresh = in_turns(
+        lambda: (solver.update(A), solve(solver)), lambda: solve(spcd.Solver(A, method)), rounds=2
+    )
+    return name, update / product, kept / product, fresh / product
+
+
+def update(loaders: Loaders) -> list[str]:
+    """`update` with the same pattern, on each matrix with n > 10,000."""
+    large = [system for system in each(loaders, "update") if system.b.size > LARGE]
+    if not large:
+        raise Missing(f"no system has over {LARGE:,} unknowns")
+    tables = ["Times are in SciPy products. `auto` may leave a set-up to the next solve."]
+    for method in "sweep-cg", "auto":
+        rows = [(system.name, *_update(system, method)) for system in large]
+        means = map(geometric_mean, list(zip(*rows, strict=True))[2:])
+        header = [method, "ends in", "update", "update and solve", "a new Solver and solve"]
+        tables.append(markdown_table(header, [*rows, ("geometric mean", None, *means)]))
+    return tables
+
+
+def _march(step: Callable, M: sp.csr_array, K: sp.csr_array, u: np.ndarray) -> float:
+    """The seconds that `step` takes for them all. Assembly and the check are off the clock."""
+    seconds = 0.0
+    for dt in np.linspace(0.5, 1.5, STEPS):
+        A, b = sp.csr_array(M + dt * K), M @ u
+        began = perf_counter()
+        u = step(A, b, u)
+        seconds += perf_counter() - began
+        if not np.linalg.norm(b - A @ u) <= STEP_RTOL * np.linalg.norm(b):
+            return np.nan
+    return seconds
+
+
+def steps(_: Loaders) -> list[str]:
+    """Backward Euler with a step that varies, each solve from the last x."""
+    problem, solver = heat(np.random.default_rng(0), 1.0), None
+
+    def ours(A: sp.csr_array, b: np.ndarray, u: np.ndarray) -> np.ndarray:
+        nonlocal solver
+        if solver:
+            solver.update(A)
+        else:
+            solver = spcd.Solver(A)
+        return solver.solve(b, u, rtol=STEP_RTOL).x
+
+    seconds = _march(ours, *problem)
+    cg = _march(lambda A, b, u: sla.cg(A, b, u, rtol=STEP_RTOL)[0], *problem)
+    header = [f"{STEPS} steps of heat_step, rtol {STEP_RTOL:g}", "spcd", "SciPy's cg", "ratio"]
+    return [markdown_table(header, [("seconds", seconds, cg, cg / seconds)])]
+
+
+SECTIONS = {part.__name__: part for part in (tiny, update, steps)}
+
+
+def main() -> None:
+    """Run the chosen sections."""
+    names, loaders = chosen_sections(__doc__, list(SECTIONS), ["matrices"])
+    with threadpool_limits(1):
+        tables = [text for name in names for text in section(name, SECTIONS[name], loaders)]
+    report("reuse.md", environment(), "One thread.", *tables)
+
+
+if __name__ == "__main__":
+    main()
