@@ -9,6 +9,12 @@ from .lines cimport Lines, first_of, index_at, lines_of, size_at, value_at
 from .norms cimport euclidean_norm
 from .numbers cimport index, stored
 from .traits cimport is_fixed, sums_to_zero
+from .packs cimport pack_prefetch
+
+cdef enum:
+    # The entries that are fetched together, and the rows that stay in the cache unasked.
+    STRETCH = 256
+    CACHED_ROWS = 4096
 
 
 def norm(v):
@@ -60,6 +66,16 @@ cdef double diagonal_size(const Lines* A, Py_ssize_t i, Py_ssize_t k) noexcept n
     return size_at(A, k)
 
 
+cdef inline void fetch_mirrors(const index* indices, const stored* data, const index* cursor,
+                               Py_ssize_t i, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+    """Ask for the mirror images of some entries, which may be invalid, in the rows above i."""
+    cdef Py_ssize_t k, m
+    for k in range(begin, end):
+        m = cursor[indices[k] * (<size_t>indices[k] < <size_t>i)]
+        pack_prefetch(indices + m, 0)
+        pack_prefetch(data + m, 0)
+
+
 cdef bint certify_rows(Certificate* c, const index* indptr, const stored* data) noexcept nogil:
     # Rows are read downward, so the mirror images of the lower entries come in the order in which
     # each earlier row stores them. `cursor` keeps the place in those rows. An upper entry that
@@ -68,7 +84,7 @@ cdef bint certify_rows(Certificate* c, const index* indptr, const stored* data) 
     cdef index* cursor = <index*>c.scratch
     cdef index* fixed = cursor + c.A.n
     cdef stored* diagonal = <stored*>c.diagonal
-    cdef Py_ssize_t i, j, k, m, previous, end = 0, n = c.A.n, entries = c.entries
+    cdef Py_ssize_t i, j, k, m, previous, end = 0, fetched = 0, n = c.A.n, entries = c.entries
     cdef double lower, gap, d, rounding = c.rounding, dominance = c.dominance
     cdef double least = INFINITY, most = -INFINITY
     for i in range(n):
@@ -76,6 +92,11 @@ cdef bint certify_rows(Certificate* c, const index* indptr, const stored* data) 
         if not k < end <= entries or indices[end - 1] < i:
             return False
         j = indices[k]
+        if k >= fetched:
+            fetched = min(k + STRETCH, entries)
+            # In a mesh with no order, each mirror image would be a wait for memory.
+            if i > CACHED_ROWS and abs(<double>j - indices[indptr[i - 1]]) > CACHED_ROWS / 4:
+                fetch_mirrors(indices, data, cursor, i, k, fetched)
         while j < i:
             if j <= previous or indices[cursor[j]] != i:
                 return False
