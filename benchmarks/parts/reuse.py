@@ -18,7 +18,7 @@ from harness.timing import in_turns
 from harness.workloads.elements import heat
 
 LARGE = 10_000
-STEPS, STEP_RTOL = 50, 1e-6
+STEPS = 50
 
 
 def tiny(_: Loaders) -> list[str]:
@@ -62,35 +62,46 @@ def update(loaders: Loaders) -> list[str]:
     return tables
 
 
-def _march(step: Callable, M: sp.csr_array, K: sp.csr_array, u: np.ndarray) -> float:
+def _march(step: Callable, M: sp.csr_array, K: sp.csr_array, u: np.ndarray, rtol: float) -> float:
     """The seconds that `step` takes for them all. Assembly and the check are off the clock."""
     seconds = 0.0
     for dt in np.linspace(0.5, 1.5, STEPS):
         A, b = sp.csr_array(M + dt * K), M @ u
         began = perf_counter()
-        u = step(A, b, u)
+        u = step(A, b, u, rtol=rtol)
         seconds += perf_counter() - began
-        if not np.linalg.norm(b - A @ u) <= STEP_RTOL * np.linalg.norm(b):
+        if not np.linalg.norm(b - A @ u) <= rtol * np.linalg.norm(b):
             return np.nan
     return seconds
 
 
-def steps(_: Loaders) -> list[str]:
-    """Backward Euler with a step that varies, each solve from the last x."""
-    problem, solver = heat(np.random.default_rng(0), 1.0), None
+def _updating() -> Callable[..., np.ndarray]:
+    solver = None
 
-    def ours(A: sp.csr_array, b: np.ndarray, u: np.ndarray) -> np.ndarray:
+    def step(A: sp.csr_array, b: np.ndarray, u: np.ndarray, rtol: float) -> np.ndarray:
         nonlocal solver
         if solver:
             solver.update(A)
         else:
             solver = spcd.Solver(A)
-        return solver.solve(b, u, rtol=STEP_RTOL).x
+        return solver.solve(b, u, rtol=rtol).x
 
-    seconds = _march(ours, *problem)
-    cg = _march(lambda A, b, u: sla.cg(A, b, u, rtol=STEP_RTOL)[0], *problem)
-    header = [f"{STEPS} steps of heat_step, rtol {STEP_RTOL:g}", "spcd", "SciPy's cg", "ratio"]
-    return [markdown_table(header, [("seconds", seconds, cg, cg / seconds)])]
+    return step
+
+
+def steps(_: Loaders) -> list[str]:
+    """Backward Euler with a step that varies, each solve from the last x."""
+    M, K, u = heat(np.random.default_rng(0), 1.0)
+    order = sp.csgraph.reverse_cuthill_mckee(M, symmetric_mode=True)
+    ordered = *(sp.csr_array(B[order][:, order].tocsc()) for B in (M, K)), u[order]
+    rows = []
+    for name, problem in {"as generated": (M, K, u), "reverse Cuthill-McKee": ordered}.items():
+        for rtol in 1e-6, 1e-10:
+            ours = _march(_updating(), *problem, rtol)
+            cg = _march(lambda *system, rtol: sla.cg(*system, rtol=rtol)[0], *problem, rtol)
+            rows.append((name, f"{rtol:g}", ours, cg, cg / ours))
+    header = [f"{STEPS} steps of heat_step, seconds", "rtol", "spcd", "SciPy's cg", "ratio"]
+    return [markdown_table(header, rows)]
 
 
 SECTIONS = {part.__name__: part for part in (tiny, update, steps)}

@@ -16,3 +16,7 @@ class CalledProduct(Product):
 @disjoint_base
 class SparseProduct(Product):
     def __init__(self, indptr: Array, indices: Array, data: Array, transposed: bool) -> None: ...
+
+@disjoint_base
+class DiagonalProduct(Product):
+    def __init__(self, factors: Array, imaginary: bool) -> None: ...

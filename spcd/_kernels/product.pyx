@@ -119,3 +119,23 @@ cdef class SparseProduct(Product):
         job.x, job.y = x, y
         team.run(multiply_share, &job)
         return 0
+
+
+cdef class DiagonalProduct(Product):
+    """Multiplies by a vector of doubles. The operands are complex if `imaginary`."""
+
+    cdef const double[::1] factors
+    cdef bint imaginary
+
+    def __init__(self, factors, bint imaginary):
+        self.factors, self.imaginary = factors, imaginary
+
+    cdef int apply(self, Team team, const void* x, void* y) except -1 nogil:
+        cdef Py_ssize_t i, n = self.factors.shape[0]
+        if self.imaginary:
+            for i in range(2 * n):
+                (<double*>y)[i] = self.factors[i >> 1] * (<const double*>x)[i]
+        else:
+            for i in range(n):
+                (<double*>y)[i] = self.factors[i] * (<const double*>x)[i]
+        return 0

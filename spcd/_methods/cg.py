@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._kernels.cg import Recurrence
-from .._kernels.product import Product
+from .._kernels.product import DiagonalProduct, Product
 from .._result import Status
-from .._system import Form, Matrix, Needs, SparseMatrix, System, arguments
+from .._system import EntryMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
 from .._types import Array
 from .base import DIVERGENCE, Method, Options, Run, Spec, Start
 
@@ -24,6 +24,20 @@ class ConjugateGradients(Method):
 
     def start(self, start: Start) -> Run:
         M = None if self._M is None else self._M.product(start.residual.dtype)
+        return CGRun(self._A, M, start, self.threads)
+
+
+class Jacobi(ConjugateGradients):
+    """CG that divides by the diagonal, which takes next to no set-up."""
+
+    def __init__(self, system: System, options: Options) -> None:
+        super().__init__(system, options)
+        assert isinstance(system.matrix, EntryMatrix)
+        d = system.matrix.diagonal.real
+        self._scale = np.divide(1.0, d, out=np.zeros(len(d)), where=d != 0, dtype=np.float64)
+
+    def start(self, start: Start) -> Run:
+        M = DiagonalProduct(self._scale, start.residual.dtype.kind == "c")
         return CGRun(self._A, M, start, self.threads)
 
 
@@ -66,3 +80,4 @@ class CGRun(Run):
 
 
 SPECS = (Spec("cg", ConjugateGradients, Needs.NOTHING, tuple(Form), ("M",), ("CG-D",)),)
+JACOBI = Spec("cg", Jacobi, Needs.DEFINITE, (Form.SPARSE,), key="Jacobi")

@@ -1,16 +1,14 @@
 """``auto`` on full columns: greedy steps while they promise to finish first, then CG."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._methods.base import Method, Options, Run, Spec, Start
-from .._methods.cg import ConjugateGradients
+from .._methods.cg import ConjugateGradients, Jacobi
 from .._methods.coordinate import CoordinateDescent, CoordinateRun, Move, Pick, Rule
-from .._system import EntryMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
+from .._system import EntryMatrix, Form, Matrix, Needs, System, arguments
 from .._types import Array
 from . import working_set
 
@@ -55,17 +53,10 @@ class Handover(Method):
 
 def _scaled_cg(system: System, options: Options) -> Method:
     assert isinstance(system.matrix, EntryMatrix)
-    M = _jacobi(system.matrix.diagonal.real)
-    return ConjugateGradients(system, replace(options, M=M) if M else options)
-
-
-def _jacobi(diagonal: Array) -> SparseMatrix | None:
+    diagonal = system.matrix.diagonal.real
     full = diagonal[diagonal > 0].astype(np.float64)
-    if full.size == 0 or full.max() <= _BADLY_SCALED * full.min():
-        return None
-    scale = np.zeros(diagonal.size)
-    scale[diagonal > 0] = math.sqrt(full.min()) * math.sqrt(full.max()) / full
-    return SparseMatrix(sp.diags_array(scale, format="csr"))
+    varies = full.size and full.max() > _BADLY_SCALED * full.min()
+    return (Jacobi if varies else ConjugateGradients)(system, options)
 
 
 class _Run(Run):

@@ -7,6 +7,7 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from .._methods.base import Spec, copy_bytes
+from .._methods.cg import JACOBI
 from .._methods.cholesky import along
 from .._methods.multilevel import Multilevel
 from .._preconditioners import cholesky
@@ -21,12 +22,17 @@ if TYPE_CHECKING:
 
 # The work of a call, and for each entry and each row: of a set-up, and of an iteration.
 _Table = tuple[tuple[float, float, float], tuple[float, float, float]]
-_SWEEPS = (40_000, 12, 15), (1000, 0.45, 4)
+_JACOBI = (0, 0, 3), (1000, 0.7, 4)
+_SWEEPS = (40_000, 4, 45), (1000, 0.45, 4)
 _MULTILEVEL = (200_000, 35, 80), (10_000, 4, 10)
 _DENSE = (30_000, 0.5, 30), (4000, 0.25, 5)
 
 # The iterations for a digit: of a hierarchy on a network, or with `near_null`; and on a dense A.
 _PACE_OF_GROUPS, _PACE_OF_MODES, _PACE_OF_DENSE = 2.2, 4.5, 3.0
+# An iteration of the sweeps does as much as this many on the diagonal alone.
+_JACOBI_STEPS = 2.2
+# Where neighbours lie far apart in memory, the sweeps' set-up takes this many times the products.
+_SCATTERED = 2.5
 # Entries of both signs slow a hierarchy down: twice at the first share, for good at the second.
 _HAMPERED, _USELESS = 0.12, 0.25
 
@@ -76,7 +82,10 @@ def _dense(plan: "Plan", A: Matrix) -> list[Offer]:
 
 def _sparse(plan: "Plan", A: SparseMatrix) -> list[Offer]:
     portrait = Portrait.of(A)
-    offers = on_sweeps(plan, A, portrait.pace, portrait.frustration)
+    offers = [_iterative(A, JACOBI, _JACOBI, _JACOBI_STEPS * portrait.pace, True)]
+    for offer in on_sweeps(plan, A, portrait.pace, portrait.frustration):
+        slowed = portrait.scattered and offer.spec.name == "sweep-cg"
+        offers.append(offer._replace(set_up=_SCATTERED * offer.set_up) if slowed else offer)
 
     # Each path's work for its order and its factor, and for a solve.
     ordering, band = cholesky.ordering_work(A), A.n * (portrait.width + 1)

@@ -22,6 +22,13 @@ _EVEN, _NETWORK = 0.12, 0.19
 # CG on sweeps gains a digit in so many times 1/√λ iterations on a network, and on other matrices,
 # whose low modes the ball does not show.
 _PACE_OF_NETWORK, _PACE_OF_STIFFNESS, _PACE_OF_GRID = 1.5, 3.0, 2.0
+# The same where the diagonal dominates, as in a mass matrix.
+_PACE_OF_MASS = 0.8
+# A ball that loses this share of its entries is part of an expander, which has no lower modes than
+# the ball. The pace is then about this power of 1/λ.
+_OPEN, _STEEP = 0.4, 1.3
+# The vectors' entries for so many rows stay in the fastest caches.
+_CACHED = 4000
 # On an even grid a good ω takes a root of 1/√λ, by whether the sweeps end on a held boundary.
 _HELD, _FREE = 0.5, 0.75
 
@@ -40,12 +47,15 @@ class Portrait(NamedTuple):
         The half-width of the narrowest envelope.
     flops : float
         Those of a factorisation in a minimum degree order.
+    scattered : bool
+        Whether neighbours lie so far apart in memory that a pass waits for them.
     """
 
     pace: float
     frustration: float
     width: float
     flops: float
+    scattered: bool
 
     @classmethod
     def of(cls, A: SparseMatrix, n_total: int = 0) -> Self:
@@ -66,7 +76,9 @@ class Portrait(NamedTuple):
         character = Character.of(A, _SAMPLES)
         frustration = min(character.positive, 1 - character.positive)
         if quotient > _UNRESOLVED + _PER_CUT * cut:
-            pace = quotient**-0.5
+            pace = _PACE_OF_MASS * quotient**-0.5
+        elif cut > _OPEN:
+            pace = quotient**-_STEEP
         else:
             # The least eigenvalue falls with the square of the diameter, down to the margin.
             share = inside / (n_total or n)
@@ -79,7 +91,9 @@ class Portrait(NamedTuple):
         # Vertices with one or two neighbours go for nothing. A graph with 3n entries is a tree.
         core = min(max(length - 3, 0) / 2, 1)
         flops = 3 * A.entries * math.sqrt(n) * core**1.5 + (core * separator) ** 3 / 4
-        return cls(pace, frustration, min(math.sqrt(squared_width), 2 * separator), flops)
+        reach = math.sqrt(squared_width)
+        scattered = reach > max(_CACHED, A.n / 10)
+        return cls(pace, frustration, min(reach, 2 * separator), flops, scattered)
 
 
 def _ends_held(A: SparseMatrix) -> bool:

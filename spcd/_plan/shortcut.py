@@ -14,8 +14,11 @@ from .route import Demand
 _LARGE = 100_000
 # The sample is this many rows, spread evenly, and from each two steps either way in the graph.
 _PLACES = 3
-# It may misjudge the residual that the steps leave by this factor, and cannot see below the floor.
-_MARGIN, _FLOOR = 30, 1e-7
+# It may misjudge the residual that the steps leave by this factor. It cannot see below the floor,
+# and so few rows often fit by chance above the ceiling.
+_MARGIN, _FLOOR, _CEILING = 30, 1e-7, 3e-4
+# Where Ar is less than this part of the diagonal times r, it is rounding noise.
+_NOISE = 1e-12
 
 
 def may_take_shortcut(system: System) -> bool:
@@ -39,11 +42,12 @@ def ends_in_two_steps(system: System, demand: Demand) -> bool:
     if not traits.krylov_sample(A.indptr, A.indices, A.data, r, rows, A.entries // 2, powers):
         return True  # Rows so long make the steps themselves the cheaper test.
     sizes = np.abs(powers).max(axis=0)
-    if not np.all((sizes > 0) & (sizes < np.inf)):
+    noise = _NOISE * abs(A.diagonal[rows[0]]) * sizes[0]
+    if not (np.all((sizes > 0) & (sizes < np.inf)) and sizes[1] > noise):
         return False
     sample, images = powers[:, 0] / sizes[0], powers[:, 1:] / sizes[1:]
     left = sample - images @ np.linalg.lstsq(images, sample, rcond=None)[0]
-    return bool(np.abs(left).max() <= max(_MARGIN * demand.reduction, _FLOOR))
+    return bool(np.abs(left).max() <= min(max(_MARGIN * demand.reduction, _FLOOR), _CEILING))
 
 
 def _around(A: SparseMatrix, i: int) -> list[int]:

@@ -21,7 +21,7 @@ def weighted_grid(shape, decades):
 
 def expander(n):
     graph = sp.random_array((n, n), density=5 / n, rng=1)
-    return sp.csr_array(laplacian(graph) + sp.eye_array(n))
+    return sp.csr_array(laplacian(graph) + sp.eye_array(n) / 1000)
 
 
 def hidden_plate(side):
@@ -44,12 +44,12 @@ def methods(result):
         (lambda: tridiagonal(50_000), "cholesky"),
         (lambda: gallery.poisson((12, 12)), "cholesky"),
         (lambda: gallery.log_uniform_spectrum(100, 1e6, rng=0), "cholesky"),
-        (lambda: expander(20_000), "sweep-cg"),
+        (lambda: expander(20_000) + 20 * sp.eye_array(20_000), "cg"),
         (lambda: gallery.poisson((30, 30, 30)), "sweep-cg"),
         (lambda: weighted_grid((400, 400), 3), "multilevel"),
         (lambda: weighted_grid((400, 400), 0), "multilevel"),
     ],
-    ids=["band", "small", "small and dense", "expander", "cube", "network", "free grid"],
+    ids=["band", "small", "small and dense", "dominant", "cube", "network", "free grid"],
 )
 def test_each_kind_of_matrix_gets_the_method_that_is_made_for_it(make, method):
     A = make()
