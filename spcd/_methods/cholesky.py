@@ -147,21 +147,24 @@ def _analyse(A: Matrix, max_memory: float | None) -> cholesky.Analysis:
     """The cheapest path that fits."""
     machine = machine_memory()
     limit = machine if max_memory is None else min(max_memory, machine)
+    whole: cholesky.Analysis | None
     if isinstance(A, SparseMatrix):
         if analysis := cholesky.analyse(A, max_bytes=limit):
             return analysis
-        general = cholesky.minimum_degree(A, max_bytes=machine) if limit < machine else None
+        # The search gave up at the limit. To name the size, it goes on as far as the machine's.
+        whole = cholesky.minimum_degree(A, max_bytes=machine) if limit < machine else None
         tried = [cholesky.given_order(A), cholesky.reverse_cuthill_mckee(A)]
-        tried += [general] if general else []
     else:
         assert isinstance(A, DenseMatrix)
-        tried = [cholesky.dense(A)]
-        if tried[0].nbytes <= limit:
-            return tried[0]
+        whole, tried = cholesky.dense(A), []
+    least = min([*tried, whole] if whole else tried, key=lambda each: each.nbytes)
+    if least.nbytes <= limit:
+        return least
+    size = _size(least.nbytes) + ("" if whole else " as a band, and too much in any order tried")
     bound = f"max_memory={limit:.0f}" if limit < machine else f"the machine's {_size(machine)}"
     raise TooLarge(
-        f"the Cholesky factor of A would take {_size(min(each.nbytes for each in tried))}, which "
-        f"is more than {bound}; use method='auto', 'sweep-cg' or 'cg', which need far less"
+        f"the Cholesky factor of A would take {size}: the limit is {bound}; use method='auto', "
+        "which keeps within that, or 'sweep-cg' or 'cg', which need far less"
     )
 
 

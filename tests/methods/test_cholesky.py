@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from support import interrupt_delay, laplacian, matrix, relative_residual, tridiagonal
+from test_cases import SOLVABLE
 
 import spcd
 from spcd import Solver, Status, cd_solve
@@ -18,11 +19,15 @@ N = GRID.shape[0]
 ORDERS = ["given_order", "reverse_cuthill_mckee", "minimum_degree"]
 
 
+def densified(A):
+    return as_matrix(A).to_scipy().toarray() if sp.issparse(A) else A
+
+
 @pytest.fixture(params=["dense", *(f"{o}-{layout}" for o in ORDERS for layout in "RP")])
 def solver(request, monkeypatch):
     """Makes a Solver that is forced onto one path, by rows or in panels."""
     if request.param == "dense":
-        return lambda A: Solver(sp.csr_array(A).toarray(), "cholesky")
+        return lambda A: Solver(densified(A), "cholesky")
     order, layout = request.param.split("-")
     analyse = getattr(cholesky, order)
     monkeypatch.setattr(cholesky, "analyse", lambda A, **_: analyse(A, panels=layout == "P"))
@@ -45,6 +50,14 @@ def solves(solver, A, b, rtol):
     assert result.success, result.message
     assert relative_residual(A, result.x, b) <= rtol
     return result
+
+
+def test_the_table_of_cases(solver):
+    for name, (A, b, x) in SOLVABLE.items():
+        if sp.issparse(A):
+            result = solver(A).solve(b, rtol=1e-11)
+            assert result.success, name
+            assert_allclose(result.x, x, rtol=1e-9, err_msg=name)
 
 
 @pytest.mark.parametrize("form", ["csr", "csc"])

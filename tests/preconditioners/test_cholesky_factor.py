@@ -1,7 +1,6 @@
 """Orders, counts and factors on every path, against dense elimination."""
 
 import functools
-import pickle
 import tracemalloc
 
 import numpy as np
@@ -263,6 +262,16 @@ def test_an_analysis_keeps_to_its_limits():
         assert analyse(A, budget=2 * whole.factor_work, max_bytes=whole.nbytes)
 
 
+def test_a_tight_limit_gives_up_no_factor_that_meets_it():
+    grids = [spcd.gallery.poisson(shape) for shape in [(40, 40), (12, 12, 12)]]
+    overlapping = sp.random_array((60, 500), density=0.1, rng=0)
+    expanders = [sp.random_array((900, 900), density=d / 900, rng=0) for d in (2, 6, 30)]
+    for A in [*grids, *map(definite, [overlapping.T @ overlapping, *expanders])]:
+        whole = cholesky.minimum_degree(SparseMatrix(A))
+        limits = {"max_bytes": whole.nbytes, "budget": 20 * whole.factor_work}
+        assert cholesky.minimum_degree(SparseMatrix(A), **limits).entries == whole.entries
+
+
 def test_memory_is_known_beforehand(path):
     A = SparseMatrix(spcd.gallery.poisson((60, 60)))
     tracemalloc.start()
@@ -302,9 +311,9 @@ def test_an_indefinite_matrix_is_found_on_any_scale(path):
     assert np.linalg.eigvalsh(leading)[0] < 0 < np.linalg.eigvalsh(leading[:-1, :-1])[0]
 
 
-def test_factors_are_independent_and_can_be_pickled(path):
+def test_factors_are_independent(path):
     A = random_matrix(5)
     analysis, b = path(SparseMatrix(A)), A @ np.ones(A.shape[0])
     one, two = analysis.fill(SparseMatrix(A)), analysis.fill(SparseMatrix(2 * A))
     assert_allclose(two.product(b), 0.5)
-    assert_allclose(pickle.loads(pickle.dumps(one)).product(b), 1)
+    assert_allclose(one.product(b), 1)

@@ -116,7 +116,7 @@ def minimum_degree(indptr, indices, bint regular, double dense, double steps, do
     cdef Py_ssize_t n = len(indptr) - 1, m = n + 2, k
     cdef Graph g
     cdef Search s
-    cdef Pulse pulse = new_pulse(PULSE_STEPS, None)
+    cdef Pulse pulse = new_pulse(PULSE_STEPS // 8, None)  # A step may wait for main memory.
     cdef int32_t set_aside
     cdef int finished
     by_row = np.empty(3 * m, np.int32)

@@ -21,6 +21,10 @@ cdef struct Search:
 cdef struct Limits:
     double steps, entries, flops
 
+cdef enum:
+    # The steps for each node between two counts of the edges.
+    CENSUS = 64
+
 
 cdef inline void enqueue(Vertex* V, Search* s, int32_t v, int32_t score) noexcept nogil:
     cdef int32_t first = s.heads[score]
@@ -224,11 +228,23 @@ cdef inline void requeue_variables(Graph* g, Search* s, int32_t p) noexcept nogi
     g.used += count
 
 
+cdef double edges_left(Graph* g) noexcept nogil:
+    """The edges among the rows that are left, each an entry of the factor.
+
+    Degrees are only bounds, so half are counted.
+    """
+    cdef double ends = 0
+    cdef int32_t v
+    for v in range(g.nodes):
+        ends += <double>g.vertices[v].weight * g.vertices[v].degree
+    return ends / 4
+
+
 cdef int eliminate_all(Graph* g, Search* s, Limits limits, Pulse* pulse) except -1 nogil:
-    """Order the rest of the graph. Return 0 as soon as one of the limits is sure to be passed."""
+    """Order the rest of the graph. Return 0 as soon as it is bound to pass one of the limits."""
     cdef Vertex* V = g.vertices
     cdef int32_t p, largest = 0
-    cdef double width, below, entries = 0, flops = 0
+    cdef double width, below, edges, entries = 0, flops = 0, census = CENSUS * <double>g.nodes
     begin_search(g, s)
     while s.remaining:
         if g.used + g.nodes >= g.capacity:
@@ -257,4 +273,10 @@ cdef int eliminate_all(Graph* g, Search* s, Limits limits, Pulse* pulse) except 
         if (pulse.done > limits.steps or entries + below * below / 2 > limits.entries
                 or flops + below * below * below / 3 > limits.flops):
             return 0
+        # An expander's elements grow slowly, but long before that its many small ones add up.
+        if pulse.done > census and s.remaining:
+            census, edges = pulse.done + CENSUS * <double>g.nodes, edges_left(g)
+            if (entries + edges > limits.entries
+                    or flops + edges * edges / s.remaining > limits.flops):
+                return 0
     return 1

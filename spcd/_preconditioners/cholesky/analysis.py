@@ -124,17 +124,14 @@ class Factor:
         that of a definite matrix that acts like A on A's range, to within rounding.
     """
 
-    def __init__(self, analysis: Analysis, arrays: tuple[Array, ...], exact: bool = True) -> None:
-        self.analysis, self.arrays, self.exact = analysis, arrays, exact
+    def __init__(self, analysis: Analysis, arrays: tuple[Array, ...]) -> None:
+        self.analysis, self.arrays, self.exact = analysis, arrays, True
         self.product = analysis.kernel(arrays)
 
     @property
     def nbytes(self) -> int:
         """The memory that the factor keeps."""
         return self.analysis.nbytes
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Factor, (self.analysis, self.arrays, self.exact)
 
 
 def longest_row(A: SparseMatrix) -> float:

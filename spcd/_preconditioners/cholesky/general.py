@@ -63,7 +63,7 @@ def minimum_degree(
 ) -> Analysis | None:
     """The factor in an approximate minimum degree order.
 
-    Return None as soon as the search or the factorisation is sure to take more work than `budget`,
+    Return None as soon as the search or the factorisation is bound to take more work than `budget`,
     or the factor more memory than `max_bytes`. `panels` overrules the choice of a layout.
     """
     n, imaginary, graph = A.n, A.dtype.kind == "c", pattern(A)
