@@ -59,7 +59,9 @@ def _solve(system: System, method: str = "multilevel", workers: int = 1) -> spcd
 
 def _timed(system: System, method: str = "multilevel", budget: float = BUDGET) -> Timing:
     """The seconds of a set-up and a solve, and the iterations."""
-    seconds, result = best_time(partial(_solve, system, method), budget)
+    # The first run on a large system pays for memory that the machine has never handed out.
+    runs = (best_time(partial(_solve, system, method), budget / 2) for _ in range(2))
+    seconds, result = min(runs, key=lambda timing: timing.seconds)
     if not system.residual(result.x) <= system.rtol:
         raise RuntimeError(f"{method} did not solve {system.name}")
     return Timing(seconds, result.nit)

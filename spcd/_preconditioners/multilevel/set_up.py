@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from ..._kernels.multilevel import groups
 from ..._kernels.sweeps.tiles import TALLEST_NODE
 from ..._kernels.team import run_all
+from ..._memory import prepare_heap
 from ..._system import SparseMatrix
 from ..._types import Array
 from .. import cholesky
@@ -31,6 +32,8 @@ _NEGLIGIBLE = 1e-10
 # A level is worth having if it has at most this part of the entries above it.
 _MOST_ENTRIES_LEFT = 0.6
 _NO_SMALLER = "grouping the rows does not make the matrix much smaller"
+# The temporary arrays of a set-up, in multiples of what its first level keeps.
+_TEMPORARY = 1.5
 # Groups serve new values while the entries' changes lie within so many factors of √2 of each other.
 # Entries below this part of the least diagonal entry are all alike.
 _MOST_SPREAD, _NOISE = 5, 1e-12
@@ -81,6 +84,7 @@ def build(
         )
     if least_bytes(A, near_null) > max_bytes:
         return None
+    prepare_heap(min(_TEMPORARY * least_bytes(A), max_bytes))
     rows = Rows.of(A)
     real = front.real_form(rows)
     if near_null is None and real is rows and scaling.is_scaled(rows):

@@ -15,7 +15,7 @@ from .graph import Graph, pair_up
 # first level, whose groups decide the iterations, and on the others, which should cost little.
 _FIRST, _LATER = (2.8, 3), (4, 3)
 _FIRST_BLOCKS, _LATER_BLOCKS = (4.5, 6), (5.5, 6)
-# Blocks fill in, so a next level that would be larger is made only if it has at most so many entries.
+# Blocks fill in, so a larger next level is made only if it has at most so many entries.
 _FEW_ENTRIES = 100_000
 # Sweeps alone serve a row whose other entries amount to at most this part of its diagonal.
 _DOMINANCE = 0.6
@@ -94,7 +94,7 @@ class Blocks:
         return self.vectors.shape[1]
 
     def coarsen(self, first: bool) -> Coarsening | None:
-        """Choose groups of whole nodes by the sizes of their blocks, unless the level would grow."""
+        """Choose groups of whole nodes by their blocks' sizes, unless the level would grow."""
         A, heights = self.matrix, np.diff(self.starts)
         node_of = np.arange(len(heights), dtype=np.int32).repeat(heights)
         factor, passes = _FIRST_BLOCKS if first else _LATER_BLOCKS
