@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import spcd
 from harness.output import environment, geometric_mean, markdown_table, report, section
-from harness.peers import PEERS
+from harness.peers import PEERS, cholmod
 from harness.systems import Loaders, System, chosen_sections, each
 from harness.timing import best_time, in_turns
 from spcd._preconditioners import cholesky
@@ -60,16 +60,38 @@ def speed(loaders: Loaders) -> list[str]:
     return [_table(["", "path", "peer", "ms", "peer's ms", "gain"], rows, 1)]
 
 
+def solves(loaders: Loaders) -> list[str]:
+    """One solve with a ready factor: its triangles alone, and `solve` with its true residual."""
+    rows = []
+    for system in _systems(loaders, "solves"):
+        A, b = SparseMatrix(system.A), system.b
+        analysis = cholesky.analyse(A)
+        assert analysis is not None
+        ours = partial(analysis.fill(A).product, b)
+        solver = spcd.Solver(system.A, "cholesky")
+        checked = partial(solver.solve, b, rtol=system.rtol)
+        theirs = partial(cholmod(PEERS["cholmod"].prepared(system)), b)
+        if not max(map(system.residual, [ours(), checked().x, theirs()])) <= system.rtol:
+            raise SystemExit(f"{system.name} was not solved")
+        bare, whole, other = in_turns(ours, checked, theirs, rounds=2)
+        rows.append(
+            (system.name, 1e6 * bare, 1e6 * whole, 1e6 * other, other / bare, other / whole)
+        )
+    header = ["µs", "triangles", "solve", "CHOLMOD", "gain of the triangles", "gain of solve"]
+    return [_table(header, rows, 2)]
+
+
 def fill(loaders: Loaders) -> list[str]:
     """The factor in our minimum degree order, over CHOLMOD's in its AMD order."""
-    from sksparse import cholmod
+    import sksparse.cholmod
 
     rows = []
     for system in _systems(loaders, "fill"):
         ours = cholesky.minimum_degree(SparseMatrix(system.A))
         assert ours is not None
         # A supernodal factor would count the zeros that pad it.
-        theirs = cholmod.cholesky(sp.csc_matrix(system.A), mode="simplicial", ordering_method="amd")
+        options = {"mode": "simplicial", "ordering_method": "amd"}
+        theirs = sksparse.cholmod.cholesky(sp.csc_matrix(system.A), **options)
         counts = np.diff(theirs.LD().indptr).astype(float)
         ratios = ours.entries / counts.sum(), ours.flops / (counts @ counts)
         rows.append((system.name, ours.entries, *ratios))
@@ -129,7 +151,7 @@ def dense(_: Loaders) -> list[str]:
     return [markdown_table(["order", "ms", "LAPACK's ms", "gain"], rows)]
 
 
-SECTIONS = {part.__name__: part for part in (speed, fill, memory, forecasts, dense)}
+SECTIONS = {part.__name__: part for part in (speed, solves, fill, memory, forecasts, dense)}
 
 
 def main() -> None:

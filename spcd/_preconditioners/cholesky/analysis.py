@@ -16,6 +16,8 @@ BLOCK = 8
 
 # A pivot down to this multiple of its diagonal entry is zero but for rounding.
 _ROUNDED = -1e-10
+# The length of a row that is too short to count as dense.
+_NEVER_DENSE = 64
 _INDEX, _REAL = np.dtype(np.int32), np.dtype(np.float64)
 _DOUBLE = {"f": _REAL, "c": np.dtype(np.complex128)}
 
@@ -134,12 +136,9 @@ class Factor:
         return self.analysis.nbytes
 
 
-def longest_row(A: SparseMatrix) -> float:
-    """Beyond this length a row is dense, and goes last.
-
-    Anywhere else it would widen an envelope, and be searched at every step of minimum degree.
-    """
-    return max(10 * math.sqrt(A.n), 4 * A.entries / (A.n or 1))
+def longest_row(A: SparseMatrix, roots: float) -> float:
+    """Beyond this length a row is dense, and goes last: `roots` times √n, and far above the mean."""
+    return max(roots * math.sqrt(A.n), _NEVER_DENSE, 4 * A.entries / (A.n or 1))
 
 
 def pattern(A: SparseMatrix) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from .envelope import GIVEN, REVERSED, given_order, reverse_cuthill_mckee
 from .general import GENERAL, minimum_degree, ordering_work
 
 # The work that even a good order usually leaves: for each entry of A, and each row of a solve.
-_LEFT, _LEFT_IN_ROW = 20, 6
+_LEFT, _LEFT_IN_ROW = 20, 10
 # After minimum degree another order seldom wins, so it may cost only this share of the work.
 _LONG_SHOT = 1 / 100
 # Below this order, a mesh's envelope is factorised in less time than minimum degree takes.

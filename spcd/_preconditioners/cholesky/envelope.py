@@ -13,6 +13,9 @@ from .panels import kernels
 
 GIVEN, REVERSED = "given order", "reverse Cuthill-McKee"
 
+# A row of so many times √n entries would widen all that follow it. In the last place it is full.
+_DENSE = 10
+
 
 class RowEnvelope(Analysis):
     """A narrow envelope, stored by rows. Row i begins in column ``first[i]``."""
@@ -48,7 +51,8 @@ def given_order(A: SparseMatrix, *, panels: bool | None = None) -> Analysis:
 
     `panels` overrules the choice of a layout by its cost.
     """
-    return _envelope(A, GIVEN, envelope.dense_rows_last(pattern(A)[0], longest_row(A)), panels)
+    order = envelope.dense_rows_last(pattern(A)[0], longest_row(A, _DENSE))
+    return _envelope(A, GIVEN, order, panels)
 
 
 def reverse_cuthill_mckee(A: SparseMatrix, *, panels: bool | None = None) -> Analysis:

@@ -17,6 +17,8 @@ GENERAL = "minimum degree"
 
 # The most columns in a panel. Wider ones would store more of the unused upper triangle.
 _WIDEST = 64
+# A row of so many times √n entries would be searched at every step, and end up last anyway.
+_DENSE = 3
 
 
 class Columns(Analysis):
@@ -67,7 +69,7 @@ def minimum_degree(
     or the factor more memory than `max_bytes`. `panels` overrules the choice of a layout.
     """
     n, imaginary, graph = A.n, A.dtype.kind == "c", pattern(A)
-    limits = longest_row(A), budget / costs.STEP, max_bytes / (8 << imaginary), budget / costs.FLOP
+    limits = longest_row(A, _DENSE), budget / costs.STEP, max_bytes / (8 << imaginary), budget / costs.FLOP
     try:
         found = ordering.minimum_degree(*graph, A.certificate is not None, *limits)
     except ordering.Lopsided:
