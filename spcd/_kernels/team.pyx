@@ -28,7 +28,9 @@ from libc.string cimport memset
 # grace, which is more than a stray time slice makes, they rest. Both are in seconds.
 cdef double EXPECTED = 1.5, GRACE = 0.012, REST = 0.25
 # Those teams are all of this process's, since one may live for less than a time slice. In µs.
-cdef int64_t shortfall = 0, rest_end = 0
+cdef int64_t shortfall = 0, rest_end = 0, next_timing = 0
+# A thread's own time takes a system call to read. So timed jobs begin at least this far apart.
+cdef double TIMING_GAP = 50e-6
 
 
 cdef bint is_resting() noexcept nogil:
@@ -60,12 +62,14 @@ cdef inline int piece_of(Order order, int turn) noexcept nogil:
 
 cdef void perform(Member* member) noexcept nogil:
     cdef Order order = member.order
-    cdef double began = spcd_thread_time()
+    cdef double began = spcd_thread_time() if order.given else 0
     cdef int k
+    memset(member.sums, 0, sizeof(member.sums))
     for k in range(order.pieces):
         if piece_of(order, k) % order.size == member.rank:
             order.work(order.job, piece_of(order, k), order.size, member.sums)
-    member.lost = spcd_wall_time() - order.given - (spcd_thread_time() - began)
+    if order.given:
+        member.lost = spcd_wall_time() - order.given - (spcd_thread_time() - began)
 
 
 cdef void serve(void* argument) noexcept nogil:
@@ -130,7 +134,10 @@ cdef class Team:
         cdef int rank
         if self.home != spcd_core():
             self.spread()
-        order.given = spcd_wall_time()
+        cdef double now = spcd_wall_time()
+        if self.timed and 1e6 * now >= spcd_observe(&next_timing):
+            order.given = now
+            spcd_publish(&next_timing, <int64_t>(1e6 * (now + TIMING_GAP)))
         for rank in range(self.size):
             self.members[rank].order = order
             if rank > 0:
@@ -140,7 +147,7 @@ cdef class Team:
         for rank in range(1, self.size):
             wait(self.members[rank].done)
             lost = max(lost, self.members[rank].lost)
-        if self.timed:
+        if order.given:
             account(self.size, spcd_wall_time() - order.given, lost)
 
     cdef double* run(self, task work, void* job) noexcept nogil:
@@ -154,9 +161,9 @@ cdef class Team:
         """
         cdef Order order = Order(work, job, pieces, self.size, descending, 0)
         cdef int rank, k
-        for rank in range(self.size):
-            memset(self.members[rank].sums, 0, SUMS * sizeof(double))
         if not self.hired or is_resting():
+            for rank in range(self.size):
+                memset(self.members[rank].sums, 0, SUMS * sizeof(double))
             for k in range(pieces):
                 rank = piece_of(order, k) % self.size
                 work(job, piece_of(order, k), self.size, self.members[rank].sums)
