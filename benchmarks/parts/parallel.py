@@ -32,8 +32,9 @@ from harness.systems import GRIDS, RTOL, System, applications, each, grids, matr
 from harness.timing import CORES, best_time
 
 THREADED = ("poisson2d_p1", "elasticity3d", "image_wls", "porous3d")
-#: Systems whose given order keeps neighbours together, as a partitioner's would.
-COUNTED, MANY_RANKS = (*GRIDS, "image_wls", "porous3d", "elasticity3d"), 16
+#: In its given order, the cantilever falls into slabs that are one node thick.
+COUNTED = (*GRIDS, "image_wls", "porous3d", "elasticity3d", "elasticity3d-lengthwise")
+MANY_RANKS = 16
 ROUNDS = 5
 #: The iterations that the arcsine method is given for a matrix of the collection.
 MAXITER = 10_000

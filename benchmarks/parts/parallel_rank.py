@@ -75,9 +75,19 @@ def race(name: str, scale: float) -> Record:
     return record
 
 
+def lengthwise(system: System) -> System:
+    """The nodes in the order of their first coordinate, so that ranks get blocks of a beam."""
+    nodes = np.argsort(system.xyz[:, 0], kind="stable")
+    rows = np.arange(len(system.b)).reshape(len(nodes), -1)[nodes].ravel()
+    A = system.A[rows][:, rows].sorted_indices()
+    return system._replace(A=A, b=system.b[rows], xyz=system.xyz[nodes])
+
+
 def iterations(name: str, scale: float) -> Record:
     """Those of multilevel, with the rigid-body modes if the system has any."""
-    system = (grids(scale) | applications(scale=scale))[name]()
+    system = (grids(scale) | applications(scale=scale))[name.removesuffix("-lengthwise")]()
+    if name.endswith("-lengthwise"):
+        system = lengthwise(system)
     modes = None if system.xyz is None else spcd.rigid_body_modes(system.xyz)
     return {"nit": timed(system, shared(system, modes=modes, method="multilevel"))[1].nit}
 

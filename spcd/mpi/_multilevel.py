@@ -19,7 +19,7 @@ from .._preconditioners.multilevel import Analysis, Hierarchy, front
 from .._preconditioners.multilevel.front import Front, Reduction
 from .._preconditioners.multilevel.graph import Graph
 from .._preconditioners.multilevel.hierarchy import Level
-from .._preconditioners.multilevel.set_up import SetUp, last_rows, most_entries
+from .._preconditioners.multilevel.set_up import MOST_ENTRIES_LEFT, SetUp, last_rows, most_entries
 from .._preconditioners.multilevel.spaces import Blocks, Coarsening, Scalars
 from .._preconditioners.rows import Rows
 from .._system import SparseMatrix
@@ -32,8 +32,6 @@ Space: TypeAlias = Scalars | Blocks
 
 # A level with so few rows for each rank is gathered, since it would do little but wait.
 _FEW_ROWS = 20
-# Groups within the ranks have run out if they leave more than this part of the entries.
-_MOST_ENTRIES_LEFT = 0.6
 _NO_SMALLER = "grouping each rank's rows does not make the matrix much smaller"
 # A row's sum is zero to rounding if it is at most this part of the diagonal entry.
 _ROUNDING = 16 * np.finfo(float).eps
@@ -53,7 +51,7 @@ def build(A: DistributedMatrix, near_null: Array | None, workers: int) -> Hierar
         if step:
             below = coupling.projected(partial(_rows_of_P, step), step.coarser.matrix.n)
             above, (rows, entries) = entries, _size(step.coarser, below)
-            shrinks = entries <= _MOST_ENTRIES_LEFT * above
+            shrinks = entries <= MOST_ENTRIES_LEFT * above
             gather = rows <= max(last_rows(first_rows), _FEW_ROWS * group.size)
             gather |= not shrinks and bool(levels) and entries <= first_entries
             stop = None if gather or shrinks else _NO_SMALLER

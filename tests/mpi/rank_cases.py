@@ -112,6 +112,8 @@ LARGE = {
     "plate": lambda: with_modes((61, 41)),
     "solid": lambda: with_modes((21, 7, 7)),
 }
+# Those that are also solved with each of the SPLITS, which cut through nodes.
+RAGGED = ("chains", "phases", "one vector", "solid")
 
 
 @cache
@@ -122,11 +124,11 @@ def large(name):
     return A, A @ np.random.default_rng(0).random(A.shape[0]), near_null
 
 
-def solve_large(comm, name, method):
+def solve_large(comm, name, method, split=None):
     A, b, near_null = large(name)
     if near_null is not None:
-        near_null = None if method == "sweep-cg" else near_null[own_rows(comm, len(b))]
-    return solve(comm, A, b, method=method, near_null=near_null)
+        near_null = None if method == "sweep-cg" else near_null[own_rows(comm, len(b), split)]
+    return solve(comm, A, b, split, method=method, near_null=near_null)
 
 
 def expander():
@@ -221,6 +223,7 @@ BAD = {
     "serial method": (lambda A, b: {"method": "greedy"}, ValueError, "does not run on MPI"),
     "idle omega": (lambda A, b: {"method": "cg", "omega": 1.2}, ValueError, "cannot use omega"),
     "short near_null": (lambda A, b: {"near_null": b[1:]}, ValueError, "near_null has shape"),
+    "NaN in near_null": (lambda A, b: {"near_null": b * np.nan}, ValueError, "finite"),
     "idle near_null": (lambda A, b: {"method": "cg", "near_null": b}, ValueError, "cannot use"),
     "negative rtol": (lambda A, b: {"rtol": -1}, ValueError, "rtol"),
     "callback": (with_callback(OSError("disk full")), OSError, "disk full"),
@@ -313,6 +316,9 @@ def cases():
         yield ("Ctrl-C", method), partial(interrupted, method=method)
         for name in LARGE:
             yield ("large", name, method), partial(solve_large, name=name, method=method)
+    for name in RAGGED:
+        for split in SPLITS:
+            yield (split, name), partial(solve_large, name=name, method="multilevel", split=split)
     for split in (None, "empty first"):
         yield ("hard", split), lambda comm, split=split: solve(comm, *hard(), split)
     for method in ("sweep-cg", "multilevel"):

@@ -163,6 +163,14 @@ def test_multilevel_keeps_its_serial_pace(ranks, name):
     assert result.nit <= 1.5 * serial.nit
 
 
+@pytest.mark.parametrize("split", SPLITS)
+@pytest.mark.parametrize("name", rank_cases.RAGGED)
+def test_multilevel_on_tiny_and_empty_ranks(ranks, name, split):
+    A, b, near_null = rank_cases.large(name)
+    serial = spcd.Solver(A, "multilevel", near_null=near_null).solve(b, rtol=RTOL)
+    assert ranks.assert_solved((split, name), A, b).nit <= 1.5 * serial.nit
+
+
 @pytest.mark.parametrize("name", LARGE)
 def test_sweeps_in_every_layout(ranks, name):
     A, b, _ = rank_cases.large(name)

@@ -77,7 +77,9 @@ class Front:
         vectors, starts = near_null, None
         if vectors is None and real.entries == 2 * A.entries:
             A = real  # It has no imaginary part.
-        if vectors is not None and A is real and vectors.shape[1] == 1 and np.ptp(vectors) == 0:
+        single = vectors is not None and A is real and vectors.shape[1] == 1
+        # Any other constant is a scale, on which the rows of other processes count.
+        if single and (np.all(vectors == 1) or np.all(vectors == 0)):
             vectors = None
         elif vectors is None and (A is not real or Character.of(A).positive > _POSITIVE):
             if oriented := renumber.orient(A.indptr, A.indices, A.data):

@@ -30,7 +30,7 @@ _FREE_WORK = 20_000
 # A pivot below this part of its diagonal entry is the rounding of a null vector.
 _NEGLIGIBLE = 1e-10
 # A level is worth having if it has at most this part of the entries above it.
-_MOST_ENTRIES_LEFT = 0.6
+MOST_ENTRIES_LEFT = 0.6
 _NO_SMALLER = "grouping the rows does not make the matrix much smaller"
 # The temporary arrays of a set-up, in multiples of what its first level keeps.
 _TEMPORARY = 1.5
@@ -209,7 +209,7 @@ class SetUp:
         """Why the level `below` is not worth sweeping over, if it is not."""
         if (below.diagonal < 0).any():
             return "A is not positive semidefinite"
-        if below.entries > _MOST_ENTRIES_LEFT * space.matrix.entries:
+        if below.entries > MOST_ENTRIES_LEFT * space.matrix.entries:
             return _NO_SMALLER
         if _level_bytes(below.n, below.entries, space.width) > self.room:
             return "another would not fit in max_memory"
