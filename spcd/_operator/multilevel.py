@@ -58,11 +58,7 @@ class MultilevelOperator(Preconditioner):
         if near_null is not None:
             self._near_null = arguments.near_null_vectors(near_null, matrix.n, matrix.dtype)
         system = prepare(matrix, Needs.DEFINITE)
-        if system.triangle and not system.hermitian:
-            raise ValueError(
-                f"only the {system.triangle} triangle of A is stored; "
-                "mirror it with A + A.T.conj() - scipy.sparse.diags_array(A.diagonal())"
-            )
+        system.refuse_stored_triangle()
         if system.defect:
             raise ValueError(f"MultilevelOperator cannot be used, because {system.defect}")
         assert isinstance(system.matrix, SparseMatrix)

@@ -13,7 +13,7 @@ from .. import _methods
 from .._memory import machine_memory
 from .._methods.base import Method, Options, Spec, TooLarge, copy_bytes
 from .._system import DenseMatrix, Form, Matrix, Needs, SparseMatrix, System
-from .._system.system import as_given, prepare
+from .._system.system import MIRROR, as_given, prepare
 from .._warn import warn
 from . import rule
 from .findings import Findings
@@ -24,7 +24,6 @@ from .shortcut import may_take_shortcut
 _ROOM, _COPIES = 256_000_000, 12
 # A set-up of this much work takes seconds, so it waits for a solve, which can show its progress.
 _LONG = 3e9
-_MIRROR = "mirror it with A + A.T.conj() - scipy.sparse.diags_array(A.diagonal())"
 
 
 class Plan:
@@ -89,16 +88,12 @@ class Plan:
     def _heed_checks(self, A: Matrix) -> None:
         """Refuse a matrix that failed them or, for ``auto``, turn to plain cg."""
         system = self.system
-        stored_triangle = system.triangle and not system.hermitian
         if self._jacobi and not self.only:
-            if system.defect or stored_triangle:
+            if system.defect or not system.hermitian:
                 self.only, self.system = self.last_resort(), as_given(A)
-        elif stored_triangle:
-            raise ValueError(
-                f"A is triangular: only its {system.triangle} triangle is stored. "
-                f"If it stands for a symmetric matrix, {_MIRROR}"
-            )
-        elif system.defect and self.only:
+            return
+        system.refuse_stored_triangle()
+        if system.defect and self.only:
             raise ValueError(f"method {self.only.name!r} cannot be used, because {system.defect}")
         elif system.defect:
             A.together(warn, f"{system.defect}. Trying plain cg, which may fail")
@@ -109,7 +104,7 @@ class Plan:
                 warn,
                 "A is triangular, and is solved as it stands, with boundary values in the rows "
                 "that have only a diagonal entry. If instead it is the stored "
-                f"{system.triangle} triangle of a symmetric matrix, {_MIRROR}",
+                f"{system.triangle} triangle of a symmetric matrix, {MIRROR}",
             )
 
     def spec(self, name: str) -> Spec:

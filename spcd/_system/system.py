@@ -16,6 +16,7 @@ from .implicit import ColumnMatrix, OperatorMatrix
 from .matrix import EntryMatrix, Floating, Matrix
 from .sparse import SparseMatrix
 
+MIRROR = "mirror it with A + A.T.conj() - scipy.sparse.diags_array(A.diagonal())"
 _OTHER_SOLVERS = "scipy.sparse.linalg.gmres or bicgstab"
 
 
@@ -68,6 +69,14 @@ class System:
     triangle: str | None = None
     defect: str | None = None
     _floating: tuple[Floating | None] | None = None
+
+    def refuse_stored_triangle(self) -> None:
+        """Raise a ValueError if A is triangular, and not just through its boundary rows."""
+        if self.triangle and not self.hermitian:
+            raise ValueError(
+                f"A is triangular: only its {self.triangle} triangle is stored. "
+                f"If it stands for a symmetric matrix, {MIRROR}"
+            )
 
     @property
     def floating(self) -> Floating | None:
