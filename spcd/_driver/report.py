@@ -1,9 +1,10 @@
 """From finished tracks to a result that explains itself."""
 
+from typing import Any
+
 import numpy as np
 
 from .._kernels.goal import Goal, Point
-from .._methods.base import Run
 from .._plan import Demand, Plan, Stage
 from .._result import SolveResult, Status
 from .loop import side_by_side
@@ -43,9 +44,10 @@ _INDEFINITE = (
 )
 
 
-def at_once(goal: Goal, point: Point, stage: Stage, run: Run, nit: int) -> SolveResult:
+def at_once(
+    goal: Goal, point: Point, stage: Stage, nit: int, columns: int, details: dict[str, Any]
+) -> SolveResult:
     """The result of a first run that met the goal."""
-    details = run.details()
     stages = stages_of(stage.name, nit, details)
     message = _converged(nit, point.residual, goal.tolerance)
     return SolveResult(
@@ -56,7 +58,7 @@ def at_once(goal: Goal, point: Point, stage: Stage, run: Run, nit: int) -> Solve
         stages[-1][0],
         nit,
         point.residual,
-        goal.columns + run.columns,
+        goal.columns + columns,
         stage.method.omega,
         stages=tuple(stages),
         **details,

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._kernels.goal import Goal, Point, Task, attempt
-from .._methods.base import Method, Options, Run, for_type
+from .._kernels.goal import Goal, attempt, exactly
+from .._methods.base import Options, for_type
 from .._methods.cholesky import Cholesky
-from .._plan import Findings, Leg, Plan
+from .._plan import Findings, Plan
 from .._progress import Progress
 from .._result import SolveResult
 from .._system import EntryMatrix, Matrix, Needs, prepare
@@ -25,9 +25,10 @@ _NO_OPTIONS = Options()
 def drive(plan: Plan, B: Array, X0: Array | None, settings: Settings) -> SolveResult:
     """Solve for each column of B."""
     watched = settings.callback or settings.history or settings.progress
-    random = _generators(settings.rng, B.shape[1])
     if B.shape[1] == 1 and not watched and plan.system.original.reduce is None:
-        return _short_path(plan, B[:, 0], None if X0 is None else X0[:, 0], settings, random)
+        b, x0 = B[:, 0], None if X0 is None else X0[:, 0]
+        return _by_inverse(plan, b, x0, settings) or _short_path(plan, b, x0, settings)
+    random = _generators(settings.rng, B.shape[1])
     tracks = []
     with np.errstate(all="ignore"):
         for j in range(B.shape[1]):
@@ -57,53 +58,49 @@ def outright(A: Matrix, findings: Findings, B: Array, settings: Settings) -> Arr
     system = prepare(A, Needs.DEFINITE)
     if system.matrix is not A or not (analysis := findings.at_sight(A)):
         return None
-    with np.errstate(all="ignore"):
-        goal = Goal(system, B[:, 0], settings.rtol, settings.atol, True)
-        end: Point | None = goal.begin(None)[1]
-        if end and not goal.is_met(end):
-            exact = Cholesky(system, _NO_OPTIONS, analysis)
-            exact.complete(None)
-            start = _starter(for_type(exact, A, B.dtype), np.random.default_rng)
-            *_, end = attempt(goal, end, start, 1, DEEPEST, False)
-    return goal.solution(end.x) if end and goal.is_met(end) else None
+    goal = Goal(system, B[:, 0], settings.rtol, settings.atol, True)
+    exact = Cholesky(system, _NO_OPTIONS, analysis)
+    exact.complete(None)
+    end = exactly(goal, None, exact.inverse) if exact.inverse else None
+    return goal.solution(end.x) if end else None
 
 
-def _starter(method: Method, rng: Callable[[], np.random.Generator]) -> Callable[[Task], Run]:
-    return lambda task: method.start(start_of(task, rng, {}))
+def _by_inverse(plan: Plan, b: Array, x0: Array | None, settings: Settings) -> SolveResult | None:
+    """What the route would give, if it begins with a factor that is at hand and that is enough."""
+    stage = None if settings.counted else plan.certain(settings.solves)
+    if not (stage and stage.method.inverse):
+        return None
+    goal = Goal(plan.system, b, settings.rtol, settings.atol, plan.adjusts)
+    end = exactly(goal, x0, stage.method.inverse)
+    return at_once(goal, end, stage, 1, len(b), {}) if end else None
 
 
-def _short_path(
-    plan: Plan,
-    b: Array,
-    x0: Array | None,
-    settings: Settings,
-    random: Callable[[int], np.random.Generator],
-) -> SolveResult:
+def _short_path(plan: Plan, b: Array, x0: Array | None, settings: Settings) -> SolveResult:
     """One compiled attempt. If that does not end the solve, the loop takes over its run."""
-    rng, matrix = functools.partial(random, 0), plan.system.matrix
+    rng, matrix = functools.partial(_generators(settings.rng, 1), 0), plan.system.matrix
     with np.errstate(all="ignore"):
         goal = Goal(plan.system, b, settings.rtol, settings.atol, plan.adjusts)
         initial, point = goal.begin(x0)
         if point.error <= goal.aim:
             return _verdict(plan, [Track(goal, x0, initial, point, settings, rng)])
-        reduction, route = goal.aim / point.error, None
-        if stage := plan.evident(settings.solves, settings.counted):
-            leg = Leg(stage)
-        else:
-            leg = next(route := plan.route(settings.demand(1, reduction, point.r)))
+        route = plan.route(settings.demand(1, goal.aim / point.error, point.r))
+        leg = next(route)
         method = for_type(leg.stage.method, matrix, b.dtype)
-        count = min(leg.iterations, settings.maxiter, first_batch(matrix, 1))
-        start = _starter(method, rng)
-        task, run, done, end = attempt(goal, point, start, count, DEEPEST, method.uses_guess)
+        task, run, done, end = attempt(
+            goal,
+            point,
+            lambda task: method.start(start_of(task, rng, {})),
+            min(leg.iterations, settings.maxiter, first_batch(matrix, 1)),
+            DEEPEST,
+            method.uses_guess,
+        )
         if end and goal.is_met(end):
-            return at_once(goal, end, leg.stage, run, done)
+            return at_once(goal, end, leg.stage, done, run.columns, run.details())
         track = Track(goal, x0, initial, point, settings, rng)
         track.enter(leg.stage)
         track.adopt(task, run)
         track.review(done, end)
     del point, task, run, end  # The track lets their vectors go when it can.
-    if route is None:
-        next(route := plan.route(settings.demand(1, reduction)))
     Loop(plan, settings, [track], None).follow([track], route, leg, done)
     return _verdict(plan, [track])
 

@@ -4,6 +4,7 @@ from typing import Any, TypeVar, final
 import numpy as np
 
 from .._types import Array
+from .product import Product
 
 _Run = TypeVar("_Run")
 
@@ -65,3 +66,4 @@ def attempt(
     reduction: float,
     with_guess: bool,
 ) -> tuple[Task, _Run, int, Point | None]: ...
+def exactly(goal: Goal, x0: Array | None, inverse: Product) -> Point | None: ...

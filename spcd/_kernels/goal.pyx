@@ -1,7 +1,7 @@
 """The test that ends a solve, and the way from a tested x through a run to the next.
 
-Vectors are in double precision here, and x is rounded to the solution's type. The driver and the
-short path, `attempt`, both go through these classes, so they cannot judge differently.
+Vectors are in double precision here, and x is rounded to the solution's type. The driver and its
+short cuts, `attempt` and `exactly`, all go through these classes, so they cannot judge differently.
 """
 
 import numpy as np
@@ -120,7 +120,7 @@ cdef class Goal:
         """The columns of A that the tests have read."""
         return self.products * self.matrix.n_total
 
-    def is_met(self, Point point):
+    cpdef bint is_met(self, Point point):
         """Whether work can stop there, with success."""
         return point.error <= self.aim and point.residual <= self.tolerance
 
@@ -182,7 +182,7 @@ cdef class Goal:
     cdef rounded(self, x):
         return contiguous(x.astype(self.dtype), self.wide)
 
-    def begin(self, x0):
+    cpdef tuple begin(self, x0):
         """The residual norm at x0, and the point that runs start from."""
         cdef Point point = self.at(None if x0 is None or not self.norm else self.rounded(x0))
         cdef double initial = point.residual
@@ -305,3 +305,28 @@ def attempt(Goal goal, Point point, start, Py_ssize_t iterations, double reducti
     if run.breakdown is not None or not run.estimate <= task.target:
         return task, run, done, None
     return task, run, done, goal.at(task.corrected(run.correction()))
+
+
+def exactly(Goal goal, x0, Product inverse not None):
+    """The point that one product with the working matrix's `inverse` leads to from x0.
+
+    Return None if that misses the goal, or if there is nothing to do.
+    """
+    if goal.single or x0 is not None or goal.system.fixed is not None:
+        with np.errstate(all="ignore"):  # Only these call on NumPy to compute.
+            return _exactly(goal, x0, inverse)
+    return _exactly(goal, None, inverse)
+
+
+cdef Point _exactly(Goal goal, x0, Product inverse):
+    cdef Point point = goal.begin(x0)[1]
+    if point.error <= goal.aim or (goal.parts == 2) != (goal.matrix.dtype.kind == "c"):
+        return None
+    cdef Task task = Task(goal, point, goal.aim, 0, False)
+    cdef Team team = Team(1)
+    correction = contiguous(task.residual, goal.wide)
+    cdef void* e = address(correction)
+    with nogil:
+        inverse.apply(team, e, e)
+    point = goal.at(task.corrected(correction))
+    return point if goal.is_met(point) else None

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._kernels.product import Product
 from .._result import Status
 from .._system import Form, Matrix, Needs, System, arguments
 from .._types import Array
@@ -113,6 +114,8 @@ class Method(ABC):
         The memory that the set-up keeps.
     pending : float
         The work that `complete` has to do, in entries of a sparse product.
+    inverse : Product or None
+        If a run is one product with the matrix's inverse: that product, which may work in place.
     threads : int
         The threads that one run uses.
     width : int
@@ -128,6 +131,7 @@ class Method(ABC):
     note: str | None = None
     nbytes: int = 0
     pending: float = 0
+    inverse: Product | None = None
     threads: int = 1
     width: int = 1
     uses_guess: bool = False

@@ -36,7 +36,6 @@ class Cholesky(Method):
         self.analysis = analysis or _analyse(system.matrix, options.max_memory)
         self.nbytes, self.pending = self.analysis.nbytes, self.analysis.factor_work
         self._factor: cholesky.Factor | None = None
-        self._direct = False
         self._cause: str | None = None
 
     def complete(self, report: Callable[[float], None] | None) -> None:
@@ -47,7 +46,8 @@ class Cholesky(Method):
             self._cause = str(error)
         else:
             # Rows that sum to zero in single precision need not do so in double.
-            self._direct = self._factor.exact and (ground is None or A.dtype.char in "dD")
+            if self._factor.exact and (ground is None or A.dtype.char in "dD"):
+                self.inverse = self._factor.product
 
     def refilled(self, system: System, options: Options) -> Self | None:
         if system.matrix.dtype.kind != self._system.matrix.dtype.kind:
@@ -58,14 +58,14 @@ class Cholesky(Method):
         factor = self._factor
         if factor is None:
             return _Refusal(start, self._cause)
-        if self._direct:
+        if self.inverse:
             return _Solve(factor, start)
         return _Repair(self._system.matrix, factor.product, start)
 
     def advance_all(
         self, runs: Sequence[Run], iterations: int, targets: Sequence[float]
     ) -> list[int]:
-        if len(runs) < _FEWEST_IN_BLOCK or self._factor is None or not self._direct:
+        if len(runs) < _FEWEST_IN_BLOCK or self._factor is None or not self.inverse:
             return super().advance_all(runs, iterations, targets)
         solves = [run for run in runs if isinstance(run, _Solve)]
         for begin in range(0, len(solves), cholesky.BLOCK):

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from .._methods.base import Spec
 from .._preconditioners import cholesky
 from .._system import DenseMatrix, Matrix, SparseMatrix
 
@@ -17,6 +18,11 @@ def work_on(A: Matrix, call: float, entry: float, row: float) -> float:
     return call + (entry * A.entries + row * A.n) * (3 if A.dtype.kind == "c" else 1)
 
 
+def is_small(A: Matrix) -> bool:
+    """Whether A is in one process, and so small that the calls around a solve weigh."""
+    return 0 < A.entries < _SMALL and A.reduce is None
+
+
 class Findings:
     """The searches for a factor, and the choices that they led to.
 
@@ -29,18 +35,21 @@ class Findings:
         The methods that may suit the matrix.
     openings : dict
         The first choice, by the digits and the number of solves.
+    evident : dict
+        The factor that a small matrix gets whatever the digits, if any, by the number of solves.
     """
 
     def __init__(self) -> None:
         self.analyses: dict[tuple[float, int], cholesky.Analysis | None] = {}
         self.guesses: list[Any] | None = None
         self.openings: dict[tuple[int, int], Any] = {}
+        self.evident: dict[float, Spec | None] = {}
         self._envelopes: list[cholesky.Analysis] = []
         self._dense: cholesky.Analysis | None = None
 
     def envelopes(self, A: SparseMatrix) -> list[cholesky.Analysis]:
         """The envelope of A as it is numbered, if A is small."""
-        if not self._envelopes and A.entries < _SMALL:
+        if not self._envelopes and is_small(A):
             self._envelopes = [cholesky.given_order(A)]
         return self._envelopes
 
@@ -56,7 +65,7 @@ class Findings:
 
     def at_sight(self, A: Matrix, room: float = math.inf) -> cholesky.Analysis | None:
         """A factor that costs no more than a short iterative solve, if A is small and has one."""
-        if not 0 < A.entries < _SMALL:
+        if not is_small(A):
             return None
         if isinstance(A, SparseMatrix):
             return self.analysis(A, work_on(A, *_SHORT_SOLVE), room, 1)

@@ -168,12 +168,10 @@ class Plan:
                     stage.complete = True
         return stage
 
-    def evident(self, solves: float, counted: bool) -> Stage | None:
-        """The first leg's stage, if that leg has no end and neither b nor rtol has a say in it."""
-        if self.only:
-            return self.ready(self.only)
-        spec = rule.evident(self, solves, counted)
-        return rule.if_it_fits(self, spec) if spec else None
+    def certain(self, solves: float) -> Stage | None:
+        """The stage that every route begins with, if that is known and built."""
+        spec = self.only or self.findings.evident.get(solves)
+        return self._stages.get(spec.identity) if spec else None
 
     def route(self, demand: Demand) -> Route:
         """The legs of one solve."""

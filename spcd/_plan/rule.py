@@ -2,13 +2,14 @@
 
 import math
 import sys
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from .._methods.base import Spec, copy_bytes
 from .._methods.cholesky import along
 from .._system import Form
 from . import distributed, handover
+from .findings import is_small
 from .offers import Offer, confirmed, guesses
 from .route import Demand, Leg, Route, Stage, Standing
 from .shortcut import ends_in_two_steps
@@ -35,14 +36,6 @@ class Choice(NamedTuple):
     stronger: Sequence[Offer] = ()
 
 
-def evident(plan: "Plan", solves: float, counted: bool) -> Spec | None:
-    """A factor that is too cheap to think about."""
-    if counted or solves > 1 or plan.system.matrix.reduce:
-        return None
-    analysis = plan.findings.at_sight(plan.system.matrix, plan.room)
-    return along(analysis) if analysis else None
-
-
 def first(plan: "Plan", demand: Demand) -> Spec:
     """The method to begin with."""
     return _opening(plan, demand).offer.spec
@@ -56,21 +49,19 @@ def route(plan: "Plan", demand: Demand) -> Route:
     tried, reduction = [], demand.reduction
     while choice:
         tried.append(choice.offer.spec.identity)
-        if not (stage := if_it_fits(plan, choice.offer.spec, demand.report)):
+        if not (stage := _if_it_fits(plan, choice.offer.spec, demand)):
             break
         choice, reduction = yield from _watch(plan, stage, choice, demand, reduction)
     for spec in _plain(plan), plan.last_resort():
-        if spec.identity not in tried and (stage := if_it_fits(plan, spec, demand.report)):
+        if spec.identity not in tried and (stage := _if_it_fits(plan, spec, demand)):
             tried.append(spec.identity)
             yield Leg(stage)
 
 
-def if_it_fits(
-    plan: "Plan", spec: Spec, report: Callable[[float], None] | None = None
-) -> Stage | None:
+def _if_it_fits(plan: "Plan", spec: Spec, demand: Demand) -> Stage | None:
     """The method of `spec`, set up in full, or None if memory runs out and another may do."""
     try:
-        return plan.ready(spec, report)
+        return plan.ready(spec, demand.report)
     except MemoryError:
         if spec.identity == plan.last_resort().identity:
             raise
@@ -86,17 +77,32 @@ def _plain(plan: "Plan") -> Spec:
 
 
 def _opening(plan: "Plan", demand: Demand) -> Choice:
-    A, choice = plan.system.matrix, None
-    if spec := evident(plan, demand.solves, demand.counted):
+    A, evident = plan.system.matrix, plan.findings.evident
+    if demand.counted or A.form is Form.COLUMNS or not (A.entries or A.reduce):
+        return Choice(Offer(_plain(plan), 0, 0, 0))
+    solves = _rounded(demand.solves)
+    if demand.solves not in evident:
+        evident[demand.solves] = _small_factor(plan, solves) if is_small(A) else None
+    if spec := evident[demand.solves]:
         return Choice(Offer(spec, 0, 0, 0))
-    if not (demand.counted or A.form is Form.COLUMNS or not (A.entries or A.reduce)):
-        digits = _digits(demand.reduction)
-        key = math.ceil(digits) if digits < _FEW_DIGITS else _USUAL_DIGITS, _rounded(demand.solves)
-        if key not in plan.findings.openings:
-            offers = distributed.guesses(plan) if A.reduce else guesses(plan)
-            plan.findings.openings[key] = _cheapest(plan, offers, math.inf, *key)[0]
-        choice = plan.findings.openings[key]
-    return choice or Choice(Offer(_plain(plan), 0, 0, 0))
+    digits = _digits(demand.reduction)
+    return _for_digits(plan, math.ceil(digits) if digits < _FEW_DIGITS else _USUAL_DIGITS, solves)
+
+
+def _small_factor(plan: "Plan", solves: int) -> Spec | None:
+    """The factor of a small matrix, if that suits the usual digits. It then serves for any."""
+    if solves == 1 and (analysis := plan.findings.at_sight(plan.system.matrix, plan.room)):
+        return along(analysis)
+    spec = _for_digits(plan, _USUAL_DIGITS, solves).offer.spec
+    return spec if spec.name == "cholesky" else None
+
+
+def _for_digits(plan: "Plan", digits: int, solves: int) -> Choice:
+    openings, key = plan.findings.openings, (digits, solves)
+    if key not in openings:
+        offers = distributed.guesses(plan) if plan.system.matrix.reduce else guesses(plan)
+        openings[key] = _cheapest(plan, offers, math.inf, *key)[0]
+    return openings[key] or Choice(Offer(_plain(plan), 0, 0, 0))
 
 
 def _cheapest(

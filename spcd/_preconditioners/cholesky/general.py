@@ -69,7 +69,12 @@ def minimum_degree(
     or the factor more memory than `max_bytes`. `panels` overrules the choice of a layout.
     """
     n, imaginary, graph = A.n, A.dtype.kind == "c", pattern(A)
-    limits = longest_row(A, _DENSE), budget / costs.STEP, max_bytes / (8 << imaginary), budget / costs.FLOP
+    limits = (
+        longest_row(A, _DENSE),
+        budget / costs.STEP,
+        max_bytes / (8 << imaginary),
+        budget / costs.FLOP,
+    )
     try:
         found = ordering.minimum_degree(*graph, A.certificate is not None, *limits)
     except ordering.Lopsided:
