@@ -31,29 +31,31 @@ def system(kind, n, rng):
     return A, b
 
 
-@settings(max_examples=400)
+@settings(max_examples=600)
 @given(
     kind=st.sampled_from(KINDS),
     n=st.integers(1, 40),
     seed=st.integers(0, 2**32),
-    method=st.sampled_from(["auto"] * 6 + list(spcd.METHODS)),
+    method=st.sampled_from(["auto"] * 6 + ["cholesky"] + list(spcd.METHODS)),
     dense=st.booleans(),
     b_type=st.sampled_from("ddfD"),
     guess=st.booleans(),
     rtol=st.sampled_from([1e-2, 1e-5, 1e-10, 1e-17]),
-    maxiter=st.sampled_from([1, 5, 300]),
+    maxiter=st.sampled_from([1, 5, 300, 300]),
+    solves=st.sampled_from([1, 1, 50]),
 )
-def test_both_ways_agree(kind, n, seed, method, dense, b_type, guess, rtol, maxiter):
+def test_both_ways_agree(kind, n, seed, method, dense, b_type, guess, rtol, maxiter, solves):
     rng = np.random.default_rng(seed)
     A, b = system(kind, n, rng)
     A, b = A.astype("f" if b_type == "f" else "d"), b.astype(b_type)
     options = {"x0": rng.random(n) if guess else None, "rtol": rtol, "maxiter": maxiter, "rng": 1}
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        solver = spcd.Solver(A if dense else sp.csr_array(A), method)
+        solver = spcd.Solver(A if dense else sp.csr_array(A), method, expected_solves=solves)
         short, long = solver.solve(b, **options), solver.solve(b, history=True, **options)
         x, info = spcd.cd_solve(A if dense else sp.csr_array(A), b, method=method, **options)
-    assert_array_equal(x, long.x, strict=True)
-    assert info == long.info
+    if solves == 1:
+        assert_array_equal(x, long.x, strict=True)
+        assert info == long.info
     assert_array_equal(short.x, long.x)
     for field in ("status", "message", "method", "nit", "residual", "columns", "omega", "stages"):
         assert getattr(short, field) == getattr(long, field)
