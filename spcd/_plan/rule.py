@@ -23,6 +23,8 @@ _USUAL_DIGITS, _FEW_DIGITS = 6, 4
 # CG's residual can stand still and then fall, so a run is taken to have at most this many times
 # its iterations still ahead. That also bounds what waiting for the evidence can lose.
 _HORIZON = 4
+# The horizon shrinks to nothing over this last share of the digits.
+_LAST_STRETCH = 1 / 3
 # Another method must be this many times cheaper, since its cost is uncertain too.
 _MARGIN = 1.2
 # A run is first reviewed after at least so many iterations, and again when they have grown so much.
@@ -138,7 +140,8 @@ def _watch(
             return None, reduction
         done, left = done + count, _digits(reduction)
         gained = _digits(before) - left
-        ahead = min(count * left / gained if gained > 0 else math.inf, _HORIZON * done)
+        horizon = _HORIZON * left / max(left, _LAST_STRETCH * whole, 1e-9)
+        ahead = min(count * left / gained if gained > 0 else math.inf, horizon * done)
         # Later solves have all their way to go.
         staying = offer.iteration * (solves * (done + ahead) - done)
         digits = whole - (whole - left) / solves
