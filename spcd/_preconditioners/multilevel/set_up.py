@@ -145,7 +145,9 @@ class SetUp:
     def _run(self, A: Rows) -> Hierarchy:
         self.room -= self.analysis.magnitudes.nbytes
         space, reductions = self._reduce(A)
-        return self.descend(space, reductions, [], space.matrix.n, space.matrix.entries)
+        size, handed_over = (space.matrix.n, space.matrix.entries), [space]
+        del space  # So that a renumbered copy of A is freed once it has been laid out.
+        return self.descend(handed_over.pop(), reductions, [], *size)
 
     def descend(
         self,
