@@ -258,6 +258,21 @@ def test_workers_share_the_sweeps():
     assert_array_equal(solved(A, workers=2).x, shared.x)
 
 
+@pytest.mark.parametrize("workers", [2, 3])
+@pytest.mark.parametrize("kind", ["no seam", "all seam", "one long row", "elastic"])
+def test_workers_on_any_split_of_the_rows(kind, workers, monkeypatch):
+    monkeypatch.setattr("spcd._system.matrix._ENTRIES_PER_THREAD", 100)
+    (body, points), cube = truss((40, 20)), gallery.poisson((9, 9, 9))
+    A = {
+        "no seam": sp.block_diag([cube] * 6, format="csr"),
+        "all seam": expander(2000),
+        "one long row": star(900),
+        "elastic": body,
+    }[kind]
+    modes = rigid_body_modes(points) if kind == "elastic" else None
+    assert solved(A, near_null=modes, workers=workers).nit <= solved(A, near_null=modes).nit + 3
+
+
 @pytest.mark.parametrize("kind", ["shuffled", "singular with signs", "phases", "elastic"])
 def test_update_keeps_the_groups_after_a_mild_change(kind):
     A, modes = SUITED[kind]() if kind in SUITED else None, None
