@@ -29,9 +29,9 @@ def machine_memory() -> float:
 def prepare_heap(nbytes: float) -> None:
     """Announce that temporary arrays of about this total size are coming. No memory is touched.
 
-    By default, glibc maps each such array anew, and its page faults take a quarter of a set-up. Once
-    a larger block has been freed, it recycles them on the heap. The second block lies there, and
-    NumPy asks for huge pages for it. Other allocators are not affected.
+    By default, glibc maps each such array anew, and its page faults take a quarter of a set-up.
+    Once a larger block has been freed, it recycles them on the heap. The second block lies there,
+    and NumPy asks for huge pages for it. Other allocators are not affected.
     """
     for _ in range(2):
         np.empty(int(min(nbytes, _LARGEST_RECYCLED)), np.uint8)

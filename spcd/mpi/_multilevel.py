@@ -204,7 +204,7 @@ def _level(
     amounts = np.sqrt(A.diagonal[border]) * coupling.reach(inverse) / 2
 
     def lay_out() -> tuple[Level, Link]:
-        raised = copy.copy(A)
+        raised: Any = copy.copy(A)
         if len(border):
             raised.diagonal = A.diagonal.copy()
             raised.diagonal[border] += amounts

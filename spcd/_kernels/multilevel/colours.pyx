@@ -1,4 +1,4 @@
-"""A multicolour order for the sweeps, and the values in it. Rows may hold their entries in any order.
+"""A multicolour order for the sweeps, and the values in it. A row's entries need not be sorted.
 
 A row's key tells when it is swept. Rows with one key are not neighbours, so they can share a slice.
 """
@@ -52,7 +52,7 @@ def colour(const int32_t[::1] indptr, const int32_t[::1] indices, int32_t[::1] k
     """Give each of `rows` the first colour that no neighbour in its `chunk` of them has.
 
     A row that has no key yet must have a number above all keys. These rows' keys begin at
-    `first_key`. Return the lower entries, upper entries and colour of each, as `arrange` takes them.
+    `first_key`. Return the lower entries, upper entries and colour of each, for `arrange`.
     """
     cdef Py_ssize_t count = rows.shape[0], begin = 0, end, m, i, k
     cdef int32_t base, key, other, spare, lower, upper

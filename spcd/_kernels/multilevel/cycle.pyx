@@ -118,7 +118,7 @@ cdef class Stage(Product):
         self.rho, self.job.beta[0] = self.squares + gain, 0
         if self.curvature and not self.fixed:
             self.job.beta[0] = -(self.overlap + earlier / self.job.alpha[0]) / self.curvature
-        # In exact arithmetic (p, r) is ρ. But only with the former does every step lower the energy.
+        # In exact arithmetic (p, r) is ρ. Only with (p, r) does every step lower the energy.
         sums = self.sweep(team, Step.CYCLE_UP)
         self.curvature, self.job.alpha[0] = sums[0], sums[1] / sums[0]
         return 0 < self.curvature < INFINITY
@@ -176,7 +176,8 @@ cdef class Iteration:
     cdef readonly Py_ssize_t measurements
     cdef readonly bint indefinite, diverged
 
-    def __init__(self, Stage stage, b, scale, double norm, Py_ssize_t gap, double near, tuple limits):
+    def __init__(self, Stage stage, b, scale, double norm, Py_ssize_t gap, double near,
+                 tuple limits):
         cdef const double* start = <double*>address(b)
         with nogil:
             stage.open(stage.alone, start)

@@ -1,8 +1,10 @@
 """Makes the levels, one from another."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -160,11 +162,7 @@ class SetUp:
         """Add `space` and all below it to the `levels` so far, whose first has the given size."""
         while True:
             self.room -= _level_bytes(space.matrix.n, space.matrix.entries, space.width)
-            coarsen, layout = partial(self._coarsen, space, len(levels)), None
-            if space.matrix.threads(self.workers) > 1:
-                step, layout = run_all([coarsen, partial(self._layout, space, not levels)])
-            else:
-                step = coarsen()
+            step, layout = self._coarsen_and_lay_out(space, len(levels))
             factor, stop = None, None if step else _NO_SMALLER
             if step and (below := step.coarser.matrix).n:
                 small = below.n <= last_rows(first_rows)
@@ -197,6 +195,18 @@ class SetUp:
             reductions.append(found[1])
             self.room -= found[1].nbytes
         return space, reductions
+
+    def _coarsen_and_lay_out(
+        self, space: Scalars | Blocks, depth: int
+    ) -> tuple[Coarsening | None, Layout]:
+        """Neither needs the other, so a large level gives each a thread."""
+        calls: list[Callable[[], Any]] = [
+            partial(self._coarsen, space, depth),
+            partial(self._layout, space, depth == 0),
+        ]
+        shared = space.matrix.threads(self.workers) > 1
+        step, layout = run_all(calls) if shared else [call() for call in calls]
+        return step, layout
 
     def _coarsen(self, space: Scalars | Blocks, depth: int) -> Coarsening | None:
         known = self.analysis.groups
