@@ -20,6 +20,7 @@ def solve(A: PETSc.Mat, b: PETSc.Vec, task: dict) -> tuple[PETSc.Vec, int]:
     ksp.setType("cg")
     ksp.getPC().setType(task["pc"])
     ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+    ksp.setFromOptions()
     x, residual = A.createVecs()
     target, iterations = task["rtol"] * b.norm(), 0
     for _ in range(1 + task["restarts"]):

@@ -17,6 +17,7 @@ from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import scipy.sparse as sp
@@ -36,6 +37,13 @@ THREADED = ("poisson2d_p1", "elasticity3d", "image_wls", "porous3d")
 COUNTED = (*GRIDS, "image_wls", "porous3d", "elasticity3d", "elasticity3d-lengthwise")
 MANY_RANKS = 16
 ROUNDS = 5
+_LEAN = "coarsen_type HMIS", "interp_type ext+i", "P_max 4", "agg_nl 1"
+#: PETSc's peers, with their options. BoomerAMG's defaults make costly levels.
+MULTIGRIDS = {
+    "GAMG": ("petsc-gamg", ""),
+    "hypre": ("petsc-hypre", ""),
+    "hypre, lean": ("petsc-hypre", " ".join(f"-pc_hypre_boomeramg_{each}" for each in _LEAN)),
+}
 #: The iterations that the arcsine method is given for a matrix of the collection.
 MAXITER = 10_000
 #: The model's ranks, the latencies of one message in seconds, and the bytes a second of a link.
@@ -130,18 +138,19 @@ def ranks(scale: float) -> list[str]:
 
 
 def peers(scale: float) -> list[str]:
-    """PETSc's CG on two ranks, with each multigrid's defaults: the better of two runs."""
+    """PETSc's CG on two ranks: the better of two runs."""
     if petsc.version() is None:
         raise Missing("there is no petsc4py; set SPCD_PETSC_PYTHON to a Python that has it")
     rows = []
     for system in each(grids(scale), "PETSc"):
-        for pc in ("gamg", "hypre"):
-            record = measure(PEERS[f"petsc-{pc}"], system, budget=math.inf, repeats=2, ranks=2)
-            if record["outcome"] == "failed":
+        for label, (peer, options) in MULTIGRIDS.items():
+            with mock.patch.dict(os.environ, PETSC_OPTIONS=options):
+                record = measure(PEERS[peer], system, budget=math.inf, repeats=2, ranks=2)
+            if record["outcome"] == "failed":  # Open MPI will not run as root, for one.
                 raise Missing(f"PETSc does not start on two ranks: {record['reason']}")
-            figures = record.get("iterations"), record.get("seconds"), record["outcome"]
-            rows.append((f"{system.name}, CG + {pc}", *figures))
-    return [markdown_table([f"PETSc {petsc.version()}, 2 ranks", "iterations", "s", ""], rows)]
+            seconds = record["seconds"] if record["outcome"] == "solved" else record["outcome"]
+            rows.append((f"{system.name}, CG + {label}", record["iterations"], seconds))
+    return [markdown_table([f"PETSc {petsc.version()}, 2 ranks", "iterations", "s"], rows)]
 
 
 def iterations(scale: float) -> list[str]:
