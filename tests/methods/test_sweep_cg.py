@@ -9,10 +9,14 @@ import scipy.linalg
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
+from meshes import network
 from numpy.testing import assert_allclose, assert_array_equal
 from support import DATA, in_forked_child, matrix, relative_residual, threads_of
 
 from spcd import Solver, Status, cd_solve, gallery
+from spcd._preconditioners import renumbering
+from spcd._preconditioners.sweeps import Splitting
+from spcd._system import SparseMatrix
 
 COLLECTION = sorted(path.name.split(".")[0] for path in DATA.glob("spd/*.mtx.gz")) or ["1138_bus"]
 
@@ -221,3 +225,16 @@ def test_peak_memory(name):
     tracemalloc.stop()
     assert info == 3 and x @ (A @ x / 2 - b) < 0
     assert peak <= 1.5 * (A.data.nbytes + A.indices.nbytes + A.indptr.nbytes) + 12 * b.nbytes
+
+
+def test_an_order_along_the_lines_is_kept():
+    # Wires of 100 points, in random order. Every eighth point is tied to the next wire.
+    rng, number = np.random.default_rng(0), np.arange(20_000).reshape(200, 100)
+    number = number[rng.permutation(200)]
+    i = np.append(number[:, :-1], number[:-1, ::8])
+    j = np.append(number[:, 1:], number[1:, ::8])
+    A = sp.csr_array(network(i, j, np.ones(len(i)), 20_000) + 1e-4 * sp.eye_array(20_000))
+    order = rng.permutation(20_000)
+    for B, renumbered in (A, False), (A[order][:, order], True):
+        assert renumbering.pays(SparseMatrix(B))
+        assert (Splitting.of(SparseMatrix(B), None, 1).renumbered is not None) == renumbered

@@ -69,7 +69,7 @@ cdef class Border:
         return sums
 
     cdef int complete(self, double* gain, double* earlier) except -1 nogil:
-        """Make the cycle's sums (z − r, r) and (z − r, r_before − r) whole, with the term −Kr of z."""
+        """Make the cycle's sums (z − r, r) and (z − r, r_before − r) whole, with z's term −Kr."""
         cdef double sums[2]
         sums[0], sums[1] = gain[0] + self.gain, earlier[0] + self.earlier
         self.total(sums, 2)

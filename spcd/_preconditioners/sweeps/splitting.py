@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
+
 from ..._kernels.team import run_all
 from ..._system import SparseMatrix
 from ..._types import Array
@@ -18,6 +20,8 @@ from .slices import Slices
 
 # With fewer entries, the calls that build a layout take longer than the iterations.
 _FEW_ENTRIES = 400
+# An order follows a network's lines if this share of so many entries joins consecutive rows.
+_IN_LINES, _SAMPLES = 0.4, 1000
 
 
 @dataclass(eq=False, slots=True)
@@ -45,7 +49,7 @@ class Splitting:
     def of(cls, A: SparseMatrix, omega: float | None, workers: int) -> Self:
         """Analyse A and fill in its values. With no `omega`, choose E and the order."""
         character = Character.of(A)
-        if omega is None and not character.easy and renumbering.pays(A):
+        if omega is None and not character.easy and renumbering.pays(A) and not _in_lines(A):
             rows = Rows.of(A)
             order, _ = renumbering.breadth_first(rows, find_nodes(A))
             A = renumbering.permuted(rows, order)
@@ -96,6 +100,13 @@ class Splitting:
         layout = Layout(own, layout.values, layout.scale, layout.shift)
         layout.nbytes += 2 * order.nbytes
         return replace(self, layout=layout, renumbered=(order, pattern))
+
+
+def _in_lines(A: SparseMatrix) -> bool:
+    """Whether sweeps run along A's lines. That saves more iterations than caches save time."""
+    places = (np.arange(_SAMPLES) * 0.618034 % 1 * A.entries).astype(A.indptr.dtype)
+    gaps = np.abs(A.indptr.searchsorted(places, "right") - 1 - A.indices[places])
+    return bool(np.count_nonzero(gaps == 1) > _IN_LINES * np.count_nonzero(gaps))
 
 
 def _in_place(
