@@ -305,9 +305,13 @@ def test_update_chooses_new_groups_when_the_old_would_fail(change):
     assert_array_equal(solver.solve(in_range(other), rtol=1e-8).x, solved(other).x)
 
 
-@pytest.mark.parametrize("kind", ["grid", "shuffled", "many components", "hub", "expander"])
+@pytest.mark.parametrize("kind", ["grid", "shuffled", "solid", "many components", "hub", "expander"])
 def test_peak_memory(kind):
-    makers = {"grid": lambda: gallery.poisson((200, 200)), "expander": lambda: expander(20_000)}
+    makers = {
+        "grid": lambda: gallery.poisson((200, 200)),
+        "solid": lambda: shuffled(twenty_seven_points(36)),
+        "expander": lambda: expander(20_000),
+    }
     A = (SUITED | makers)[kind]()
     A.indptr, A.indices = A.indptr.astype(np.int32), A.indices.astype(np.int32)
     b = in_range(A)

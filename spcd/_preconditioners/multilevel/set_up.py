@@ -147,9 +147,9 @@ class SetUp:
     def _run(self, A: Rows) -> Hierarchy:
         self.room -= self.analysis.magnitudes.nbytes
         space, reductions = self._reduce(A)
-        size, handed_over = (space.matrix.n, space.matrix.entries), [space]
+        rows, entries, handed_over = space.matrix.n, space.matrix.entries, [space]
         del space  # So that a renumbered copy of A is freed once it has been laid out.
-        return self.descend(handed_over.pop(), reductions, [], *size)
+        return self.descend(handed_over.pop(), reductions, [], rows, entries)
 
     def descend(
         self,
