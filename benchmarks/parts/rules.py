@@ -195,6 +195,8 @@ def work(rtol: float = 1e-6, most: int = 3000) -> list[str]:
     }
     rows = []
     for method in spcd.METHODS:
+        if method in ("auto", "multilevel", "cholesky"):
+            continue  # Columns do not count their set-ups.
         rows.append([f"`{method}`"])
         for A, b in problems.values():
             result = spcd.Solver(A, method).solve(b, rtol=rtol, maxiter=most, rng=0)
@@ -213,14 +215,12 @@ def picture() -> list[str]:
     n = 1000
     for ax, number, title in zip(axes, (3, 4), ("90% zeros in x", "no zeros in x"), strict=True):
         A, b = gallery.rescaling_example(number, n, rng=0)
-        solvers = {"cg": spcd.Solver(A, "cg"), "auto": spcd.Solver(A)}
-        solvers |= {name: spcd.Solver(A, name) for name in ("permuted", "greedy", "rescaled")}
+        solvers = {name: spcd.Solver(A, name) for name in ("cg", "permuted", "greedy", "rescaled")}
         results = {
             name: solver.solve(b, rtol=RTOL, maxiter=150, history=True, rng=0)
             for name, solver in solvers.items()
         }
         spcd.plot.convergence(results, ax, relative=True)
-        ax.lines[1].set(linestyle=":", color="k", zorder=3)
         ax.set_title(f"example {number}, n = {n:,}: {title}")
         ax.locator_params(axis="x", nbins=4)
         ax.legend()
