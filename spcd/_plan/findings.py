@@ -8,7 +8,7 @@ from .._preconditioners import cholesky
 from .._system import DenseMatrix, Matrix, SparseMatrix
 
 # A factor needs no thought if it costs no more than the sweeps' set-up and 15 iterations.
-_SHORT_SOLVE = 55_000, 19, 75
+_SHORT_SOLVE = 120_000, 17, 120
 # Below so many entries, measuring the envelope takes less time than guessing at it.
 _SMALL = 100_000
 

@@ -22,23 +22,26 @@ if TYPE_CHECKING:
 
 # The work of a call, and for each entry and each row: of a set-up, and of an iteration.
 _Table = tuple[tuple[float, float, float], tuple[float, float, float]]
-_JACOBI = (0, 0, 3), (1000, 0.7, 4)
-_SWEEPS = (40_000, 4, 45), (1000, 0.45, 4)
-_MULTILEVEL = (200_000, 35, 80), (10_000, 4, 10)
-_DENSE = (30_000, 0.5, 30), (4000, 0.25, 5)
+_JACOBI = (0, 0, 3), (1500, 0.9, 5)
+_SWEEPS = (100_000, 9, 45), (1500, 0.5, 5)
+_MULTILEVEL = (900_000, 50, 110), (15_000, 3.6, 2)
+_DENSE = (50_000, 0.8, 50), (6000, 0.33, 8)
 
 # The iterations for a digit: of a hierarchy on a network, or with `near_null`; and on a dense A.
 _PACE_OF_GROUPS, _PACE_OF_MODES, _PACE_OF_DENSE = 2.2, 4.5, 3.0
 # An iteration of the sweeps does as much as this many on the diagonal alone.
 _JACOBI_STEPS = 2.2
 # Where neighbours lie far apart in memory, the sweeps' set-up takes this many times the products.
-_SCATTERED = 2.5
+_SCATTERED = 2
 # Entries of both signs slow a hierarchy down: twice at the first share, for good at the second.
 _HAMPERED, _USELESS = 0.12, 0.25
 
-# A factor in a minimum degree order costs this much for each entry of A, and for each flop; and a
-# solve with it this much for each entry. A number in a band costs the last.
-_FACTOR, _FLOP, _SOLVE, _BAND = 12, 0.05, 6, 2
+# A factor in a minimum degree order and a solve with it, less the flops; then a flop, and a number
+# in a band.
+_GENERAL = (0, 12, 100), (0, 2, 25)
+_FLOP, _BAND = 0.055, 2
+# Minimum degree waits for memory, and takes twice as long from this order on.
+_UNCACHED = 100_000
 # The portrait cannot see a hub or a bottleneck. So an order is worth trying at this multiple of
 # its price, however large a factor the portrait foresees.
 _GAMBLE = 5
@@ -88,10 +91,11 @@ def _sparse(plan: "Plan", A: SparseMatrix) -> list[Offer]:
         offers.append(offer._replace(set_up=_SCATTERED * offer.set_up) if slowed else offer)
 
     # Each path's work for its order and its factor, and for a solve.
-    ordering, band = cholesky.ordering_work(A), A.n * (portrait.width + 1)
-    general = ordering + work_on(A, 0, _FACTOR + _FLOP * portrait.flops / A.entries, 0)
+    ordering = cholesky.ordering_work(A) * min(1 + A.n / _UNCACHED, 2)
+    general = ordering + work_on(A, *_GENERAL[0]) + _FLOP * portrait.flops
+    band = A.n * (portrait.width + 1)
     paths = [
-        (min(general, _GAMBLE * ordering), work_on(A, 0, _SOLVE, 0)),
+        (min(general, _GAMBLE * ordering), work_on(A, *_GENERAL[1])),
         (costs.reordering(A.n, A.entries) + band * (_BAND + _FLOP * portrait.width), band),
     ]
     paths += [(each.factor_work, each.solve_work) for each in plan.findings.envelopes(A)]
