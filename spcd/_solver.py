@@ -91,9 +91,13 @@ class Solver:
         max_memory: int | None = None,
     ) -> None:
         self._name, matrix = _methods.canonical_name(method), as_matrix(A)
-        self._options = _options(A, matrix, M, omega, epoch_length, workers, near_null, max_memory)
-        self._solves = arguments.at_least_one(expected_solves, "expected_solves")
-        self._adopt(A, Plan(matrix, self._name, self._options), _pattern_of(matrix))
+        self._options = options = _options(A, matrix, M, omega, workers, near_null)
+        if epoch_length is not None:
+            options.epoch_length = arguments.count(epoch_length, "epoch_length")
+        if max_memory is not None:
+            options.max_memory = arguments.at_least_one(max_memory, "max_memory")
+        options.expected_solves = arguments.at_least_one(expected_solves, "expected_solves")
+        self._adopt(A, Plan(matrix, self._name, options), _pattern_of(matrix))
 
     def _adopt(self, A: Any, plan: Plan, pattern: object) -> None:
         plan.anticipate(self._usual_demand(plan))
@@ -104,7 +108,7 @@ class Solver:
         self._state = plan, watch, pattern
 
     def _usual_demand(self, plan: Plan) -> Demand:
-        settings = Settings.checked(plan.system.original.n, solves=self._solves)
+        settings = Settings.checked(plan.system.original.n, solves=self._options.expected_solves)
         return settings.demand(1, settings.rtol)
 
     @property
@@ -121,7 +125,7 @@ class Solver:
         return self._plan
 
     def __getstate__(self) -> dict[str, Any]:
-        given = vars(self._options) | {"method": self._name, "expected_solves": self._solves}
+        given = vars(self._options) | {"method": self._name}
         given["M"] = self._options.M.stored() if self._options.M else None
         A = self._current_plan().system.original.stored()
         return {"format": _migration.FORMAT, "A": A, "arguments": given}
@@ -194,7 +198,10 @@ class Solver:
         >>> (inverse @ [1, 2, 3, 4]).round(6)
         array([4., 7., 8., 6.])
         """
-        n, solves = self._plan.system.original.n, max(self._solves, _INVERSE_SOLVES)
+        n, solves = (
+            self._plan.system.original.n,
+            max(self._options.expected_solves, _INVERSE_SOLVES),
+        )
         return Inverse(self, Settings.checked(n, rtol, atol, maxiter, solves=solves))
 
     def _for_adjoint(self) -> "Solver":
@@ -255,7 +262,7 @@ class Solver:
         """
         n = self._plan.system.original.n
         limits = rtol, atol, maxiter, callback, rng, history, progress
-        return self._solve(b, x0, Settings.checked(n, *limits, self._solves))
+        return self._solve(b, x0, Settings.checked(n, *limits, self._options.expected_solves))
 
     def _solve(self, b: ArrayLike, x0: Any, settings: Settings) -> SolveResult:
         plan = self._current_plan()
@@ -270,23 +277,15 @@ def _pattern_of(A: Matrix) -> object:
     return A.pattern_digest() if isinstance(A, SparseMatrix) else None
 
 
-def _options(
-    given: Any,
-    A: Matrix,
-    M: Any,
-    omega: Any,
-    epoch_length: Any,
-    workers: Any,
-    near_null: Any,
-    max_memory: Any,
-) -> Options:
+def _options(given: Any, A: Matrix, M: Any, omega: Any, workers: Any, near_null: Any) -> Options:
+    """The options that both doors take."""
     return Options(
         _preconditioner(given, M, A.n),
         None if omega is None else arguments.relaxation(omega),
-        None if epoch_length is None else arguments.count(epoch_length, "epoch_length"),
-        arguments.worker_count(workers),
-        None if near_null is None else arguments.near_null_vectors(near_null, A.n, A.dtype),
-        None if max_memory is None else arguments.at_least_one(max_memory, "max_memory"),
+        workers=arguments.worker_count(workers),
+        near_null=None
+        if near_null is None
+        else arguments.near_null_vectors(near_null, A.n, A.dtype),
     )
 
 
@@ -361,7 +360,7 @@ def cd_solve(
     """
     # As with a Solver, but with nothing kept for later, and no set-up until one is needed.
     name, matrix = _methods.canonical_name(method), as_matrix(A)
-    options = _options(A, matrix, M, omega, None, workers, near_null, None)
+    options = _options(A, matrix, M, omega, workers, near_null)
     B, X0 = _vectors(matrix, options.M, b, x0)
     settings, findings = Settings.checked(matrix.n, rtol, atol, maxiter, callback, rng), Findings()
     bare = name == "auto" and x0 is None and options.M is None and omega is None

@@ -55,6 +55,9 @@ cdef class CalledProduct(Product):
         return 0
 
 
+cdef enum:
+    LONG = 18  # entries in a row
+
 cdef struct Job:
     Lines A
     bint transposed
@@ -67,11 +70,24 @@ cdef void multiply_lines(Job* job, const index* indptr, const stored* data, cons
     # The sums run in SciPy's order, so a user's own b − A @ x agrees with ours.
     cdef const index* indices = <const index*>job.A.indices
     cdef scalar* y = <scalar*>job.y
-    cdef scalar total
-    cdef Py_ssize_t i, k
+    cdef scalar total, other
+    cdef Py_ssize_t i, k, m, common
+    cdef Py_ssize_t begin = share(job.A.n, rank, size), end = share(job.A.n, rank + 1, size)
     if scalar is not double or stored is float or stored is double:
         if not job.transposed:
-            for i in range(share(job.A.n, rank, size), share(job.A.n, rank + 1, size)):
+            # A long row waits for its own sum, so two such rows go side by side.
+            while begin + 1 < end and indptr[job.A.n] > LONG * job.A.n:
+                k, m, total, other = indptr[begin], indptr[begin + 1], 0, 0
+                common = min(m - k, indptr[begin + 2] - m)
+                for i in range(common):
+                    total = total + <scalar>data[k + i] * x[indices[k + i]]
+                    other = other + <scalar>data[m + i] * x[indices[m + i]]
+                for i in range(k + common, m):
+                    total = total + <scalar>data[i] * x[indices[i]]
+                for i in range(m + common, indptr[begin + 2]):
+                    other = other + <scalar>data[i] * x[indices[i]]
+                y[begin], y[begin + 1], begin = total, other, begin + 2
+            for i in range(begin, end):
                 total = 0
                 for k in range(indptr[i], indptr[i + 1]):
                     total = total + <scalar>data[k] * x[indices[k]]

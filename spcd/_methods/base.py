@@ -30,6 +30,7 @@ class Options:
     workers: int = 1
     near_null: Array | None = None
     max_memory: float | None = None
+    expected_solves: float = 1
 
 
 @dataclass(eq=False)

@@ -33,7 +33,7 @@ class Cholesky(Method):
         self, system: System, options: Options, analysis: cholesky.Analysis | None = None
     ) -> None:
         self._system = system
-        self.analysis = analysis or _analyse(system.matrix, options.max_memory)
+        self.analysis = analysis or _analyse(system.matrix, options)
         self.nbytes, self.pending = self.analysis.nbytes, self.analysis.factor_work
         self._factor: cholesky.Factor | None = None
         self._cause: str | None = None
@@ -143,13 +143,15 @@ def _ground(system: System) -> Array | None:
     return rows[:number]
 
 
-def _analyse(A: Matrix, max_memory: float | None) -> cholesky.Analysis:
+def _analyse(A: Matrix, options: Options) -> cholesky.Analysis:
     """The cheapest path that fits."""
-    machine = machine_memory()
+    machine, max_memory = machine_memory(), options.max_memory
     limit = machine if max_memory is None else min(max_memory, machine)
     whole: cholesky.Analysis | None
     if isinstance(A, SparseMatrix):
-        if analysis := cholesky.analyse(A, max_bytes=limit):
+        if analysis := cholesky.analyse(
+            A, max_bytes=limit, solves=min(options.expected_solves, 1e9)
+        ):
             return analysis
         # The search gave up at the limit. To name the size, it goes on as far as the machine's.
         whole = cholesky.minimum_degree(A, max_bytes=machine) if limit < machine else None

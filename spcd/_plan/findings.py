@@ -9,8 +9,9 @@ from .._system import DenseMatrix, Matrix, SparseMatrix
 
 # A factor needs no thought if it costs no more than the sweeps' set-up and 15 iterations.
 _SHORT_SOLVE = 120_000, 17, 120
-# Below so many entries, measuring the envelope takes less time than guessing at it.
-_SMALL = 100_000
+# Below so many entries, measuring the envelope takes less time than guessing at it. Below the
+# second number, so does a search for a better order.
+_SMALL, _TINY = 100_000, 8000
 
 
 def work_on(A: Matrix, call: float, entry: float, row: float) -> float:
@@ -68,7 +69,9 @@ class Findings:
         if not is_small(A):
             return None
         if isinstance(A, SparseMatrix):
-            return self.analysis(A, work_on(A, *_SHORT_SOLVE), room, 1)
+            budget, (given,) = work_on(A, *_SHORT_SOLVE), self.envelopes(A)
+            worth_a_look = A.entries < _TINY or given.factor_work <= budget
+            return self.analysis(A, budget, room, 1) if worth_a_look else None
         if not self._dense and isinstance(A, DenseMatrix):
             self._dense = cholesky.dense(A)
         return self._dense if self._dense and self._dense.nbytes <= room else None

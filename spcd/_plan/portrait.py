@@ -27,8 +27,10 @@ _PACE_OF_MASS = 0.8
 # A ball that loses this share of its entries is part of an expander, which has no lower modes than
 # the ball. The pace is then about this power of 1/λ.
 _OPEN, _STEEP = 0.4, 1.3
+# Groups serve it no better than a matrix with this frustration.
+_UNGROUPED = 0.16
 # The vectors' entries for so many rows stay in the fastest caches.
-_CACHED = 4000
+_CACHED = 12_000
 # On an even grid a good ω takes a root of 1/√λ, by whether the sweeps end on a held boundary.
 _HELD, _FREE = 0.5, 0.75
 
@@ -78,7 +80,7 @@ class Portrait(NamedTuple):
         if quotient > _UNRESOLVED + _PER_CUT * cut:
             pace = _PACE_OF_MASS * quotient**-0.5
         elif cut > _OPEN:
-            pace = quotient**-_STEEP
+            pace, frustration = quotient**-_STEEP, max(frustration, _UNGROUPED)
         else:
             # The least eigenvalue falls with the square of the diameter, down to the margin.
             share = inside / (n_total or n)

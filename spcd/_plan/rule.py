@@ -127,7 +127,7 @@ def _cheapest(
 def _watch(
     plan: "Plan", stage: Stage, choice: Choice, demand: Demand, reduction: float
 ) -> Generator[Leg, Standing, tuple[Choice | None, float]]:
-    """Run a method until it fails or another is cheaper. Return that one, and the reduction left."""
+    """Run a method until it fails or another is cheaper. Return that, and the reduction left."""
     (offer, rivals), done = choice, 0
     while rivals:
         solves, whole, before = _rounded(demand.solves), _digits(demand.reduction), reduction

@@ -63,7 +63,7 @@ def test_a_slow_start_is_given_up_and_everything_runs_on(capsys):
     A = hidden_plate(80)
     b, seen = random_side(A), []
     result = Solver(A).solve(b, rtol=1e-7, callback=seen.append, history=True, progress=True)
-    assert methods(result)[0] == "sweep-cg" and result.method == "cholesky"
+    assert methods(result) == ["cg", "sweep-cg", "cholesky"]
     assert result.nit < Solver(A, "sweep-cg").solve(b, rtol=1e-7).nit / 4
     assert len(seen) == result.nit == sum(nit for _, nit in result.stages)
     residuals = [np.linalg.norm(b - A @ x) for x in seen]
@@ -85,7 +85,7 @@ def test_an_answer_does_not_depend_on_what_earlier_solves_built():
     easy = np.where(np.arange(len(b)) < 2 * 80**2, b, 0)
     first, kept = solver.solve(easy), solver.nbytes
     hard = solver.solve(b)
-    assert methods(first) == ["sweep-cg"] and solver.nbytes > kept
+    assert methods(first) == ["cg"] and solver.nbytes > kept
     solver.solve(np.column_stack([b] * 9))
     for side, before in (easy, first), (b, hard):
         again = solver.solve(side)

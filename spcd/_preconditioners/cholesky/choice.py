@@ -47,6 +47,7 @@ def analyse(
     if GENERAL not in made and (price := ordering_work(A)) < min(least - left, budget):
         general = minimum_degree(A, budget=min(budget - price, least), max_bytes=max_bytes)
         best, least = _cheapest([best, general], *limits)
+        may_reverse &= best is not None or budget == math.inf
     if may_reverse and reordering < _LONG_SHOT * (best.factor_work if best else math.inf):
         best, least = _cheapest([best, reverse_cuthill_mckee(A)], *limits)
     return best
