@@ -18,6 +18,9 @@ from ._matrix import DistributedMatrix
 # they read. So at a cut, a row divides by less if it has lost later columns, and by more if earlier
 # ones, by these parts of their sizes. That saves a fifth of the iterations on a 2-D grid.
 _LATER, _EARLIER = 0.5, 0.3
+# The Cholesky diagonal keeps a block's row sums, in which the lost entries act as ties to ground.
+# So this part of them is taken off, which nearly halves the iterations on a porous medium.
+_UNGROUNDED = 0.85
 
 
 class RankSweepCG(SweepCG):
@@ -38,7 +41,7 @@ class RankSweepCG(SweepCG):
 def _set_up(A: DistributedMatrix, options: Options) -> tuple[Splitting, Link]:
     block, lowered = A.block, None
     if options.omega is None and len(A.coupling.border):
-        lowered = _lowering(A, Character.of(block).choose(None)[0])
+        lowered = _lowering(A, *Character.of(block).choose(None)[:2])
         block = copy.copy(block)
         block.diagonal = block.diagonal.astype(np.promote_types(block.dtype, float))
         block.diagonal[A.coupling.border] -= lowered
@@ -48,7 +51,11 @@ def _set_up(A: DistributedMatrix, options: Options) -> tuple[Splitting, Link]:
     return splitting, Link(A.coupling, from_tiles(splitting.layout), lowered)
 
 
-def _lowering(A: DistributedMatrix, omega: float) -> Array:
+def _lowering(A: DistributedMatrix, omega: float, theta: float | None) -> Array:
     """What to take from the diagonal of the border rows, for the sweeps alone."""
-    lost = A.coupling.reach(np.where(A.coupling.halo.ghosts > A.begin, _LATER, -_EARLIER))
-    return np.minimum(omega * (omega - 1) * lost, A.diagonal[A.coupling.border].real / 2)
+    if theta is None:
+        parts = np.where(A.coupling.halo.ghosts > A.begin, _LATER, -_EARLIER)
+        amounts = omega * (omega - 1) * A.coupling.reach(parts)
+    else:
+        amounts = _UNGROUNDED * theta * A.coupling.reach()
+    return np.minimum(amounts, A.diagonal[A.coupling.border].real / 2)
