@@ -31,7 +31,7 @@ _DENSE = (50_000, 0.8, 50), (6000, 0.33, 8)
 _PACE_OF_GROUPS, _PACE_OF_MODES, _PACE_OF_DENSE = 2.2, 4.5, 3.0
 # An iteration of the sweeps does as much as this many on the diagonal alone.
 _JACOBI_STEPS = 2.2
-# Where neighbours lie far apart in memory, the sweeps' set-up takes this many times the products.
+# Where neighbours lie far apart in memory, laying out rows takes this many times the products.
 _SCATTERED = 2
 # Entries of both signs slow a hierarchy down: twice at the first share, for good at the second.
 _HAMPERED, _USELESS = 0.12, 0.25
@@ -85,14 +85,15 @@ def _dense(plan: "Plan", A: Matrix) -> list[Offer]:
 
 def _sparse(plan: "Plan", A: SparseMatrix) -> list[Offer]:
     portrait = Portrait.of(A)
+    slowdown = _SCATTERED if portrait.scattered else 1
     offers = [_iterative(A, JACOBI, _JACOBI, _JACOBI_STEPS * portrait.pace, True)]
     for offer in on_sweeps(plan, A, portrait.pace, portrait.frustration):
-        slowed = portrait.scattered and offer.spec.name == "sweep-cg"
-        offers.append(offer._replace(set_up=_SCATTERED * offer.set_up) if slowed else offer)
+        slowed = offer.spec.name == "sweep-cg"
+        offers.append(offer._replace(set_up=slowdown * offer.set_up) if slowed else offer)
 
     # Each path's work for its order and its factor, and for a solve.
     ordering = cholesky.ordering_work(A) * min(1 + A.n / _UNCACHED, 2)
-    general = ordering + work_on(A, *_GENERAL[0]) + _FLOP * portrait.flops
+    general = ordering + slowdown * work_on(A, *_GENERAL[0]) + _FLOP * portrait.flops
     band = A.n * (portrait.width + 1)
     paths = [
         (min(general, _GAMBLE * ordering), work_on(A, *_GENERAL[1])),

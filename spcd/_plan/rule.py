@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _USUAL_DIGITS, _FEW_DIGITS = 6, 4
 # CG's residual can stand still and then fall, so a run is taken to have at most this many times
 # its iterations still ahead. That also bounds what waiting for the evidence can lose.
-_HORIZON = 4
+_HORIZON = 2
 # The horizon shrinks to nothing over this last share of the digits.
 _LAST_STRETCH = 1 / 3
 # Another method must be this many times cheaper, since its cost is uncertain too.

@@ -35,16 +35,18 @@ def ends_in_two_steps(system: System, demand: Demand) -> bool:
     places = [int(A.n * ((k + 1) * 0.618 % 1)) for k in range(_PLACES)]
     if not any(r[i] for i in places):
         places.append(int(np.argmax(r != 0)))
-    rows = [row for i in places for row in _around(A, i)]
+    rows = sorted({row for i in places for row in _around(A, i)})
     if A.transposed and A.dtype.kind == "c":
         r = r.conj()
     powers = np.empty((len(rows), 3), complex)
     if not traits.krylov_sample(A.indptr, A.indices, A.data, r, rows, A.entries // 2, powers):
         return True  # Rows so long make the steps themselves the cheaper test.
     sizes = np.abs(powers).max(axis=0)
-    noise = _NOISE * abs(A.diagonal[rows[0]]) * sizes[0]
+    noise = _NOISE * abs(A.diagonal[places[0]]) * sizes[0]
     if not (np.all((sizes > 0) & (sizes < np.inf)) and sizes[1] > noise):
         return False
+    if np.count_nonzero(powers.any(axis=1)) <= 2:
+        return False  # Two steps fit any two rows.
     sample, images = powers[:, 0] / sizes[0], powers[:, 1:] / sizes[1:]
     left = sample - images @ np.linalg.lstsq(images, sample, rcond=None)[0]
     return bool(np.abs(left).max() <= min(max(_MARGIN * demand.reduction, _FLOOR), _CEILING))
