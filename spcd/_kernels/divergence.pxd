@@ -34,6 +34,7 @@ cdef inline bint has_diverged(Watch* watch, double norm, double rho, double beta
     watch.steepest = max(watch.steepest, quotient)
     if norm < watch.lowest:
         watch.lowest = norm
-    cdef bint null = norm > limits.suspect * watch.lowest and quotient < limits.flat * watch.steepest
+    cdef bint flat = quotient < limits.flat * watch.steepest
+    cdef bint null = flat and norm > limits.suspect * watch.lowest
     watch.alarms = watch.alarms + 1 if null or norm > limits.lost * watch.lowest else 0
     return watch.alarms >= limits.patience or not norm <= limits.hopeless * watch.lowest
