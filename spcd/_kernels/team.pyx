@@ -37,6 +37,13 @@ cdef bint is_resting() noexcept nogil:
     return 1e6 * spcd_wall_time() < spcd_observe(&rest_end)
 
 
+cdef double lost_since(double wall_time, double thread_time) noexcept nogil:
+    """The seconds for which this thread has had no core since the clocks showed these."""
+    # The system call comes first, because a time slice tends to end in it.
+    cdef double used = spcd_thread_time() - thread_time
+    return spcd_wall_time() - wall_time - used
+
+
 cdef void account(int size, double seconds, double lost) noexcept nogil:
     """Take note of a job. If teams do so at once, it does no harm that one of them is missed."""
     cdef double total = 1e-6 * spcd_observe(&shortfall) + EXPECTED * seconds
@@ -69,7 +76,7 @@ cdef void perform(Member* member) noexcept nogil:
         if piece_of(order, k) % order.size == member.rank:
             order.work(order.job, piece_of(order, k), order.size, member.sums)
     if order.given:
-        member.lost = spcd_wall_time() - order.given - (spcd_thread_time() - began)
+        member.lost = lost_since(order.given, began)
 
 
 cdef void serve(void* argument) noexcept nogil:
@@ -134,20 +141,20 @@ cdef class Team:
         cdef int rank
         if self.home != spcd_core():
             self.spread()
-        cdef double now = spcd_wall_time()
+        cdef double now = spcd_wall_time(), began = 0, lost = 0
         if self.timed and 1e6 * now >= spcd_observe(&next_timing):
-            order.given = now
+            order.given, began = now, spcd_thread_time()
             spcd_publish(&next_timing, <int64_t>(1e6 * (now + TIMING_GAP)))
         for rank in range(self.size):
             self.members[rank].order = order
             if rank > 0:
                 PyThread_release_lock(self.members[rank].start)
         perform(&self.members[0])
-        cdef double lost = self.members[0].lost
         for rank in range(1, self.size):
             wait(self.members[rank].done)
             lost = max(lost, self.members[rank].lost)
-        if order.given:
+        if order.given:  # The caller may have lost its core while it waited, too.
+            lost = max(lost, lost_since(order.given, began))
             account(self.size, spcd_wall_time() - order.given, lost)
 
     cdef double* run(self, task work, void* job) noexcept nogil:
