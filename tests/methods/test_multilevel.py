@@ -305,7 +305,9 @@ def test_update_chooses_new_groups_when_the_old_would_fail(change):
     assert_array_equal(solver.solve(in_range(other), rtol=1e-8).x, solved(other).x)
 
 
-@pytest.mark.parametrize("kind", ["grid", "shuffled", "solid", "many components", "hub", "expander"])
+@pytest.mark.parametrize(
+    "kind", ["grid", "shuffled", "solid", "many components", "hub", "expander"]
+)
 def test_peak_memory(kind):
     makers = {
         "grid": lambda: gallery.poisson((200, 200)),
