@@ -77,7 +77,7 @@ class Track:
         self.stages: list[tuple[str, int]] = []
         self.cause: str | None = None
         self._broken: str | None = None
-        self._fallback = point
+        self._fallback, self._retried = point, False
         self._begin(point)
         self.history = [(initial, self.columns)] if settings.history else None
 
@@ -99,6 +99,7 @@ class Track:
         self._close_run()
         self._fallback = self._better(self._fallback, self._best)
         if self.stage and self.status is not None:
+            self._retried = True
             if self._ending in _BREAKDOWNS:
                 self._broken = self._broken or self.stage.name
             self._begin(self.goal.begin(self._x0)[1])
@@ -228,7 +229,7 @@ class Track:
         elif not math.isfinite(error):
             self._finish(Status.DIVERGED)
         elif self.nit >= self._maxiter:
-            self._finish(Status.MAXITER, keep=True)
+            self._finish(Status.MAXITER, keep=not self._retried)
         elif self._strikes >= _PATIENCE:
             self._finish(Status.STAGNATED)
         elif self.goal.doubt_floating():
@@ -246,8 +247,9 @@ class Track:
         self.status = self._ending = ending
         if ending is Status.STAGNATED or (ending is Status.CONVERGED and goal.outside > goal.aim):
             self.at_floor = self.point.residual <= _FLOOR * goal.last_bit(self.point.x)
-            # Then the floor may be of this method's own making: a shorter x has a lower one.
-            self._adrift = self.at_floor and goal.is_nearly_null(self.point.x, _NULL)
+            # With no exact inverse, another method may find a shorter x, whose floor is lower.
+            exact = self.stage and self.stage.method.inverse
+            self._adrift = self.at_floor and not exact and goal.is_nearly_null(self.point.x, _NULL)
             hopeless = goal.outside > goal.tolerance and not self.at_floor
             self.status = Status.NOT_POSITIVE_DEFINITE if hopeless else Status.STAGNATED
         if self.point.residual <= goal.tolerance:

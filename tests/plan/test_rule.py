@@ -141,3 +141,10 @@ def test_a_null_space_beyond_the_constants_is_not_said_to_be_solved(method):
     result = Solver(A, method).solve(np.resize([1.0, 0.0], 800))
     assert result.status is Status.NOT_POSITIVE_DEFINITE
     assert "outside its range" in result.message and "solves for the rest" not in result.message
+
+
+def test_a_beam_at_the_rounding_floor_is_not_tried_again():
+    T = tridiagonal(10_000)
+    result = Solver(T @ T).solve(np.ones(10_000), rtol=1e-10)
+    assert result.status is Status.STAGNATED and methods(result) == ["cholesky"]
+    assert "as accurate as its type" in result.message
