@@ -19,6 +19,9 @@ from .cg import CGRun
 _FEWEST_IN_BLOCK = 3
 # CG on a changed factor has this many steps to halve its residual.
 _PATIENCE = 12
+# A pivot below this part of its diagonal entry marks a null direction, in double precision and in
+# single, where such a pivot would blow up the rounding of b beyond what x can hold.
+_NEGLIGIBLE = 1e-15, 1e-10
 
 
 class Cholesky(Method):
@@ -40,8 +43,9 @@ class Cholesky(Method):
 
     def complete(self, report: Callable[[float], None] | None) -> None:
         A, ground = self._system.matrix, _ground(self._system)
+        least = _NEGLIGIBLE[A.dtype.char in "fF"]
         try:
-            self._factor = self.analysis.fill(A, ground=ground, report=report)
+            self._factor = self.analysis.fill(A, ground=ground, negligible=least, report=report)
         except cholesky.Indefinite as error:
             self._cause = str(error)
         else:

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 _Table = tuple[tuple[float, float, float], tuple[float, float, float]]
 _JACOBI = (0, 0, 3), (1500, 0.9, 5)
 _SWEEPS = (100_000, 9, 45), (1500, 0.5, 5)
-_MULTILEVEL = (900_000, 50, 110), (15_000, 3.6, 2)
+_MULTILEVEL = (800_000, 53, 80), (15_000, 4, 1)
+_MODES = (800_000, 25, 450), (15_000, 1.35, 17)
 _DENSE = (50_000, 0.8, 50), (6000, 0.33, 8)
 
 # The iterations for a digit: of a hierarchy on a network, or with `near_null`; and on a dense A.
@@ -109,7 +110,7 @@ def on_sweeps(plan: "Plan", A: SparseMatrix, pace: float, frustration: float) ->
     if copy_bytes(A) <= plan.room:
         offers.append(_iterative(A, plan.spec("sweep-cg"), _SWEEPS, pace, True))
     if plan.options.near_null is not None:
-        offers.append(_iterative(A, plan.spec("multilevel"), _MULTILEVEL, _PACE_OF_MODES, False))
+        offers.append(_iterative(A, plan.spec("multilevel"), _MODES, _PACE_OF_MODES, False))
     elif frustration < _USELESS:
         pace = _PACE_OF_GROUPS * (1 + (frustration / _HAMPERED) ** 3)
         offers.append(_iterative(A, plan.spec("multilevel"), _MULTILEVEL, pace, False))

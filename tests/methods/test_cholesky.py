@@ -229,3 +229,11 @@ def test_the_share_done_is_reported(name):
     method.complete(shares.append)
     assert len(shares) > 2 and shares == sorted(shares)
     assert 0 < shares[0] < 0.5 and 0.7 < shares[-1] <= 1
+
+
+def test_a_singular_system_in_single_precision_with_null_vectors_that_are_not_constant():
+    grid = laplacian(-sp.triu(spcd.gallery.poisson((76, 76)), 1))
+    A = sp.csr_array(sp.kron(grid, [[2, 1, 0], [1, 3, 1], [0, 1, 2]]), dtype=np.float32)
+    b = A @ np.random.default_rng(0).normal(size=A.shape[0]).astype(np.float32)
+    result = Solver(A, "cholesky").solve(b, rtol=1e-4)
+    assert result.success and result.nit < 5 and relative_residual(A, result.x, b) <= 1e-4
