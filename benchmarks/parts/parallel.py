@@ -155,10 +155,8 @@ def peers(scale: float) -> list[str]:
 
 def iterations(scale: float) -> list[str]:
     """Those of multilevel on one rank and on many. Cores may be too few to time them."""
-    rows = []
-    for name in COUNTED:
-        one, many = (launch(size, "iterations", name, scale)["nit"] for size in (1, MANY_RANKS))
-        rows.append((name, one, many, many / one))
+    one, many = (launch(size, "iterations", ",".join(COUNTED), scale) for size in (1, MANY_RANKS))
+    rows = [(name, one[name], many[name], many[name] / one[name]) for name in COUNTED]
     return [markdown_table(["`multilevel`", "1 rank", f"{MANY_RANKS} ranks", "ratio"], rows)]
 
 

@@ -83,13 +83,18 @@ def lengthwise(system: System) -> System:
     return system._replace(A=A, b=system.b[rows], xyz=system.xyz[nodes])
 
 
-def iterations(name: str, scale: float) -> Record:
-    """Those of multilevel, with the rigid-body modes if the system has any."""
+def iterations(names: str, scale: float) -> Record:
+    """Those of multilevel on each system of a list with commas."""
+    return {name: iterations_on(name, scale) for name in names.split(",")}
+
+
+def iterations_on(name: str, scale: float) -> int:
+    """The same on one, with the rigid-body modes if the system has any."""
     system = (grids(scale) | applications(scale=scale))[name.removesuffix("-lengthwise")]()
     if name.endswith("-lengthwise"):
         system = lengthwise(system)
     modes = None if system.xyz is None else spcd.rigid_body_modes(system.xyz)
-    return {"nit": timed(system, shared(system, modes=modes, method="multilevel"))[1].nit}
+    return timed(system, shared(system, modes=modes, method="multilevel"))[1].nit
 
 
 def traffic(method: str, scale: float) -> Record:
