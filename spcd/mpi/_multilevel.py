@@ -147,7 +147,8 @@ def _coarsen(space: Space, coupling: Coupling, first: bool) -> Coarsening | None
     if isinstance(space, Blocks):
         outside = np.zeros(space.matrix.n)
         outside[border] = coupling.reach()
-        return replace(space, outside=outside).coarsen(first)
+        share = (space.matrix.entries + 1) / (space.matrix.entries + coupling.entries.nnz + 1)
+        return replace(space, outside=outside, share=share).coarsen(first)
     if not len(border):
         return space.coarsen(first)
     graph = _with_whole_rows(space.matrix, coupling)

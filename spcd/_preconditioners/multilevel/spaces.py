@@ -81,12 +81,14 @@ class Blocks:
     """Several `vectors`, whose parts are each group's coordinates. Nodes begin at `starts`.
 
     `outside` sums the moduli of each row's entries in other processes' columns, if there are any.
+    `matrix` then has only a `share` of the rows' entries.
     """
 
     matrix: Rows
     vectors: Array
     starts: Array
     outside: Array | None = None
+    share: float = 1
 
     @property
     def width(self) -> int:
@@ -102,6 +104,7 @@ class Blocks:
         if self.outside is not None:
             links = np.bincount(node_of, self.outside)
             nodes.diagonal, nodes.reach = nodes.diagonal + links, nodes.reach + links
+            factor *= self.share**0.5  # Groups in a thin slab are flat, and must not grow as wide.
         of_nodes, graph = pair_up(nodes, A.entries / factor / self.width**2, passes, 0)
         if graph.entries * self.width**2 > max(A.entries, _FEW_ENTRIES):
             return None
