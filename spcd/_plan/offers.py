@@ -37,9 +37,9 @@ _SCATTERED = 2
 # Entries of both signs slow a hierarchy down: twice at the first share, for good at the second.
 _HAMPERED, _USELESS = 0.12, 0.25
 
-# A factor in a minimum degree order and a solve with it, less the flops; then a flop, and a number
-# in a band.
+# A factor in a minimum degree order, less its flops, and a solve with it.
 _GENERAL = (0, 12, 100), (0, 2, 25)
+# The work of a flop, and of a number in a band.
 _FLOP, _BAND = 0.055, 2
 # Minimum degree waits for memory, and takes twice as long from this order on.
 _UNCACHED = 100_000

@@ -137,7 +137,7 @@ class Factor:
 
 
 def longest_row(A: SparseMatrix, roots: float) -> float:
-    """Beyond this length a row is dense, and goes last: `roots` times √n, and far above the mean."""
+    """A longer row is dense, and goes last: `roots` times √n, and far above the mean."""
     return max(roots * math.sqrt(A.n), _NEVER_DENSE, 4 * A.entries / (A.n or 1))
 
 
