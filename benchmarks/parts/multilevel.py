@@ -17,7 +17,7 @@ from harness.measure import measure, ready, solved_in
 from harness.output import environment, geometric_mean, markdown_table, report, section
 from harness.peers import MAXITER, PEERS
 from harness.systems import LOOSE_RTOL, System, applications, each, system_of
-from harness.timing import Timing, best_time, in_turns
+from harness.timing import Timing, best_time
 from harness.workloads.pieces import side
 
 NETWORKS = (
@@ -25,7 +25,6 @@ NETWORKS = (
     *("ibmpg2", "sydney_roads", "bunny"),
 )
 ELASTIC = "elasticity3d", "elasticity2d", "simp"
-THREADED = "poisson2d_p1", "elasticity3d", "image_wls", "porous3d"
 RIVALS = "approx-chol", "amg-classical", "amg-aggregation"
 #: The seconds for which a solve is repeated.
 BUDGET = 1.5
@@ -46,15 +45,15 @@ def _grid(m: int, options: Options, dimensions: int = 2) -> System:
     return System(f"Poisson {m}{'²³'[dimensions - 2]}", "grids", A, b, LOOSE_RTOL)
 
 
-def _solver(system: System, method: str = "multilevel", workers: int = 1) -> spcd.Solver:
+def _solver(system: System, method: str = "multilevel") -> spcd.Solver:
     if method == "multilevel" and system.xyz is not None:
         modes = spcd.rigid_body_modes(system.xyz)
-        return spcd.Solver(system.A, method, near_null=modes, workers=workers)
-    return spcd.Solver(system.A, method, workers=workers)
+        return spcd.Solver(system.A, method, near_null=modes)
+    return spcd.Solver(system.A, method)
 
 
-def _solve(system: System, method: str = "multilevel", workers: int = 1) -> spcd.SolveResult:
-    return _solver(system, method, workers).solve(system.b, rtol=system.rtol, maxiter=MAXITER)
+def _solve(system: System, method: str = "multilevel") -> spcd.SolveResult:
+    return _solver(system, method).solve(system.b, rtol=system.rtol, maxiter=MAXITER)
 
 
 def _timed(system: System, method: str = "multilevel", budget: float = BUDGET) -> Timing:
@@ -157,19 +156,7 @@ def costs(options: Options) -> list[str]:
     return [markdown_table(["", *header, "kept", "peak", "peak less 14 vectors"], rows)]
 
 
-def threads(options: Options) -> list[str]:
-    """Two workers against one, by turns."""
-    rows = []
-    for system in _systems(THREADED, options):
-        one, two = in_turns(*(partial(_solve, system, workers=count) for count in (1, 2)))
-        rows.append((system.name, 1000 * one, 1000 * two, one / two))
-    rows.append(("geometric mean", "", "", geometric_mean(row[-1] for row in rows)))
-    return [markdown_table(["", "ms, one worker", "two workers", "gain"], rows)]
-
-
-SECTIONS = {
-    part.__name__: part for part in (networks, elasticity, large, growth, operator, costs, threads)
-}
+SECTIONS = {part.__name__: part for part in (networks, elasticity, large, growth, operator, costs)}
 
 
 def main() -> None:
