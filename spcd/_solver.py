@@ -363,8 +363,8 @@ def cd_solve(
     options = _options(A, matrix, M, omega, workers, near_null)
     B, X0 = _vectors(matrix, options.M, b, x0)
     settings, findings = Settings.checked(matrix.n, rtol, atol, maxiter, callback, rng), Findings()
-    bare = name == "auto" and x0 is None and options.M is None and omega is None
-    if bare and (x := outright(matrix, findings, B, settings)) is not None:
+    bare = name in ("auto", "cholesky") and x0 is options.M is omega is near_null is None
+    if bare and (x := outright(matrix, name, findings, B, settings)) is not None:
         return x, 0
     result = drive(Plan(matrix, name, options, findings=findings), B, X0, settings)
     if (info := result.info) < 0:

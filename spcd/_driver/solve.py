@@ -8,7 +8,7 @@ import numpy as np
 from .._kernels.goal import Goal, attempt, exactly
 from .._methods.base import Options, for_type
 from .._methods.cholesky import Cholesky
-from .._plan import Findings, Plan
+from .._plan import Findings, Plan, is_tiny
 from .._progress import Progress
 from .._result import SolveResult
 from .._system import EntryMatrix, Matrix, Needs, prepare
@@ -47,8 +47,10 @@ def drive(plan: Plan, B: Array, X0: Array | None, settings: Settings) -> SolveRe
     return _verdict(plan, tracks)
 
 
-def outright(A: Matrix, findings: Findings, B: Array, settings: Settings) -> Array | None:
-    """The x that ``auto`` finds, if it factorises A at sight and one solve with that is enough.
+def outright(
+    A: Matrix, method: str, findings: Findings, B: Array, settings: Settings
+) -> Array | None:
+    """The x that `method` finds, if it factorises A at sight and one solve with that is enough.
 
     On so small a system, a plan and a result would take as long as all the rest.
     """
@@ -56,7 +58,8 @@ def outright(A: Matrix, findings: Findings, B: Array, settings: Settings) -> Arr
     if not plain or settings.counted or settings.callback or B.shape[1] > 1:
         return None
     system = prepare(A, Needs.DEFINITE)
-    if system.matrix is not A or not (analysis := findings.at_sight(A)):
+    analysis = findings.at_sight(A) if method == "auto" and system.matrix is A else None
+    if not (analysis or (method == "cholesky" and is_tiny(A))):
         return None
     goal = Goal(system, B[:, 0], settings.rtol, settings.atol, True)
     exact = Cholesky(system, _NO_OPTIONS, analysis)

@@ -24,6 +24,11 @@ def is_small(A: Matrix) -> bool:
     return 0 < A.entries < _SMALL and A.reduce is None
 
 
+def is_tiny(A: Matrix) -> bool:
+    """Whether even the search for an order takes no longer than those calls."""
+    return is_small(A) and A.entries < _TINY
+
+
 class Findings:
     """The searches for a factor, and the choices that they led to.
 
@@ -70,7 +75,7 @@ class Findings:
             return None
         if isinstance(A, SparseMatrix):
             budget, (given,) = work_on(A, *_SHORT_SOLVE), self.envelopes(A)
-            worth_a_look = A.entries < _TINY or given.factor_work <= budget
+            worth_a_look = is_tiny(A) or given.factor_work <= budget
             return self.analysis(A, budget, room, 1) if worth_a_look else None
         if not self._dense and isinstance(A, DenseMatrix):
             self._dense = cholesky.dense(A)
