@@ -178,6 +178,8 @@ RIGHT_HAND_SIDES = {
 
 @pytest.mark.parametrize("name", RIGHT_HAND_SIDES)
 def test_rhs_formats(file, name):
+    if name == "coordinates.npz" and scipy.__version__.startswith("1.15."):
+        pytest.skip("this SciPy cannot load a COO vector that it has saved")
     assert_array_equal(read_rhs(file(RIGHT_HAND_SIDES[name], name), 3), B, strict=True)
 
 
