@@ -115,7 +115,7 @@ def test_a_laplacian_gives_the_solution_nearest_x0(method, form):
         arguments = form(sign * L), sign * unit * b, x0
         x, info = cd_solve(*arguments, method=method, rtol=1e-14, callback=seen.append)
         assert info == 0
-        assert_allclose(x, x0 + np.linalg.pinv(L.toarray()) @ (unit * b - L @ x0), atol=1e-5)
+        assert_allclose(x, x0 + np.linalg.pinv(L.toarray(), 1e-12) @ (unit * b - L @ x0), atol=1e-5)
         assert_array_equal(seen[-1], x)
 
 
@@ -154,7 +154,7 @@ def test_a_breakdown_is_heard_by_callers_that_look_only_for_positive_codes(metho
     with pytest.warns(RuntimeWarning, match="outside its range") as caught:
         x, info = cd_solve(L, b, method=method, rtol=1e-9)
     assert info < 0 and caught[0].filename == __file__
-    assert_allclose(x, np.linalg.pinv(L.toarray()) @ b, atol=1e-6)
+    assert_allclose(x, np.linalg.pinv(L.toarray(), 1e-12) @ b, atol=1e-6)
 
 
 def test_any_breakdown_warns():

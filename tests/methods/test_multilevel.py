@@ -317,6 +317,7 @@ def test_peak_memory(kind):
     A = (SUITED | makers)[kind]()
     A.indptr, A.indices = A.indptr.astype(np.int32), A.indices.astype(np.int32)
     b = in_range(A)
+    cd_solve(A, b, method="multilevel", maxiter=1)  # What a first call imports is no part of it.
     tracemalloc.start()
     try:
         _, info = cd_solve(A, b, method="multilevel")

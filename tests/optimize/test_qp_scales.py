@@ -31,7 +31,7 @@ def test_one_dear_variable(method, dear, coefficient):
 @every_method
 @pytest.mark.parametrize("stiff", [1e8, 1e30])
 def test_one_stiff_variable_with_bounds_only(method, stiff):
-    P = sp.block_diag([[[stiff]], [[1, 0.9], [0.9, 1]]])
+    P = sp.block_diag([sp.coo_array([[stiff]]), [[1, 0.9], [0.9, 1]]])
     result = solve_qp(P, [-stiff, -1, -1], a=0, method=method, rng=0)
     assert result.success
     assert_allclose(result.x, [1, 1 / 1.9, 1 / 1.9], rtol=1e-4)
@@ -120,5 +120,5 @@ def test_a_dear_variable_does_not_hide_a_maximum():
 
 
 def test_a_stiff_variable_does_not_hide_an_unsymmetric_block():
-    P = sp.block_diag([[[1e20]], [[2, 2], [0, 2]]])
+    P = sp.block_diag([sp.coo_array([[1e20]]), [[2, 2], [0, 2]]])
     assert_allclose(solve_qp(P, [0, -3, -3], a=0, rng=0).x, [0, 1, 1], atol=1e-5)

@@ -61,7 +61,8 @@ def eigenvector():
 
 
 def two_eigenvalues():
-    return sp.block_diag([np.eye(300) + 1] * 4, format="csc"), np.random.default_rng(0).random(1200)
+    block = sp.coo_array(np.eye(300) + 1)
+    return sp.block_diag([block] * 4, format="csc"), np.random.default_rng(0).random(1200)
 
 
 def many_small_blocks():

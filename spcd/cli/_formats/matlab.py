@@ -83,8 +83,12 @@ def _contents(stream: IO[bytes]) -> Iterator[tuple[IO[bytes], str, tuple[int, ..
         order = "<" if content[_HEADER - 2 : _HEADER] == b"IM" else ">"
         if len(content) < _HEADER + 8 + struct.unpack_from(f"{order}I", content, _HEADER + 4)[0]:
             raise ValueError(f"it ends inside {name}")
-        if name not in ("", "None"):  # SciPy's names for an object's data, and for the object
-            yield alone, *scipy.io.whosmat(alone)[0]
+        if name:  # An object's data have no name.
+            try:
+                described = scipy.io.whosmat(alone)[0]
+            except TypeError:  # The object itself has no shape.
+                continue
+            yield alone, *described
 
 
 def _load(stream: IO[bytes], name: str, shape: tuple[int, ...], kind: str) -> Any:
