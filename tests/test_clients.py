@@ -54,7 +54,10 @@ def test_scikit_learns_ridge(monkeypatch, form, shape):
 RUN_SCIPYS_TESTS = """
 import sys, pytest, spcd
 from scipy.sparse.linalg import _isolve
+from scipy._lib import _array_api
 spcd.cd_solve.__name__ = "cg"
+table = getattr(_array_api, "xp_capabilities_table", {})
+table[spcd.cd_solve] = table.get(_isolve.cg)
 _isolve.cg = _isolve.iterative.cg = spcd.cd_solve
 module = _isolve.__name__ + ".tests.test_iterative"
 choice = "cg and not bicg and not cgs"

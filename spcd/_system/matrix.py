@@ -186,5 +186,6 @@ class EntryMatrix(Matrix):
 def check_square(shape: tuple[int, ...], name: str) -> int:
     """The order of a matrix of this shape."""
     if len(shape) != 2 or shape[0] != shape[1]:
-        raise ValueError(f"{name} must be a square matrix, but its shape is {shape}")
+        axes = "" if len(shape) == 2 else "; expected 2-D"
+        raise ValueError(f"{name} must be a square matrix, but its shape is {shape}{axes}")
     return int(shape[0])
