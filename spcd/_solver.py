@@ -198,10 +198,8 @@ class Solver:
         >>> (inverse @ [1, 2, 3, 4]).round(6)
         array([4., 7., 8., 6.])
         """
-        n, solves = (
-            self._plan.system.original.n,
-            max(self._options.expected_solves, _INVERSE_SOLVES),
-        )
+        n = self._plan.system.original.n
+        solves = max(self._options.expected_solves, _INVERSE_SOLVES)
         return Inverse(self, Settings.checked(n, rtol, atol, maxiter, solves=solves))
 
     def _for_adjoint(self) -> "Solver":

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._kernels.cg import Recurrence
 from .._kernels.product import DiagonalProduct, Product
+from .._preconditioners.sweeps.relaxation import reciprocal
 from .._result import Status
 from .._system import EntryMatrix, Form, Matrix, Needs, SparseMatrix, System, arguments
 from .._types import Array
@@ -33,8 +34,7 @@ class Jacobi(ConjugateGradients):
     def __init__(self, system: System, options: Options) -> None:
         super().__init__(system, options)
         assert isinstance(system.matrix, EntryMatrix)
-        d = system.matrix.diagonal.real
-        self._scale = np.divide(1.0, d, out=np.zeros(len(d)), where=d != 0, dtype=np.float64)
+        self._scale = reciprocal(1.0, system.matrix.diagonal.real)
 
     def start(self, start: Start) -> Run:
         M = DiagonalProduct(self._scale, start.residual.dtype.kind == "c")

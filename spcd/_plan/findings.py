@@ -77,6 +77,10 @@ class Findings:
             budget, (given,) = work_on(A, *_SHORT_SOLVE), self.envelopes(A)
             worth_a_look = is_tiny(A) or given.factor_work <= budget
             return self.analysis(A, budget, room, 1) if worth_a_look else None
+        return self.dense(A, room)
+
+    def dense(self, A: Matrix, room: float) -> cholesky.Analysis | None:
+        """The factor of A, if that is a dense array and there is room."""
         if not self._dense and isinstance(A, DenseMatrix):
             self._dense = cholesky.dense(A)
         return self._dense if self._dense and self._dense.nbytes <= room else None

@@ -12,7 +12,7 @@ from .._methods.cholesky import along
 from .._methods.multilevel import Multilevel
 from .._preconditioners import cholesky
 from .._preconditioners.cholesky import costs
-from .._system import DenseMatrix, Matrix, SparseMatrix
+from .._system import Matrix, SparseMatrix
 from . import handover
 from .findings import work_on
 from .portrait import Portrait
@@ -78,10 +78,9 @@ def _iterative(A: Matrix, spec: Spec, table: _Table, pace: float, firm: bool) ->
 
 
 def _dense(plan: "Plan", A: Matrix) -> list[Offer]:
-    assert isinstance(A, DenseMatrix)
     offers = [_iterative(A, handover.spec(A), _DENSE, _PACE_OF_DENSE, True)]
-    analysis = cholesky.dense(A)
-    return [*offers, _exact(analysis)] if analysis.nbytes <= plan.room else offers
+    analysis = plan.findings.dense(A, plan.room)
+    return [*offers, _exact(analysis)] if analysis else offers
 
 
 def _sparse(plan: "Plan", A: SparseMatrix) -> list[Offer]:
